@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..simulate.files import as_plain_text, require_free, write_text
+from ..pde.base.files import as_plain_text, require_free, write_text
 
 _FIGURE_ENDINGS = (".png", ".pdf")
 

@@ -91,7 +91,7 @@ def configuration(
 
 def parameters(preset: str | None, config: Path | None, changes: list[str] | None) -> "Parameters":
     """For a command that uses only the parameters of its `configuration`."""
-    from ..pde.errors import warn
+    from ..pde.base.errors import warn
 
     chosen, document = configuration(preset, config, changes)
     if "types" in document:
@@ -130,8 +130,8 @@ def numerals(name: str, text: str) -> list[float]:
 def require_figure_path(path: Path | None, *, overwrite: bool) -> None:
     """Refuse before the work, not after it."""
     if path is not None:
-        from ..pde.validation import one_of
-        from ..simulate.files import require_free
+        from ..pde.base.files import require_free
+        from ..pde.base.validation import one_of
 
         one_of("kind of figure", path.suffix.lower(), (".png", ".pdf", ".svg"))
         require_free(path, overwrite=overwrite)

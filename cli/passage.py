@@ -49,7 +49,7 @@ def passage(
     """Time the escape from the trap, by PDE and by simulation."""
     with terminal(as_json) as screen:
         from .. import compare, pde
-        from ..simulate.files import free_name
+        from ..pde.base.files import free_name
 
         parameters = options.parameters(preset, config, changes)
         target = options.target(to_regime, to_above, to_below)

@@ -155,7 +155,7 @@ def calibrate(
     """Fit parameters to target moments."""
     with terminal(as_json) as screen:
         from .. import compare, pde
-        from ..simulate.files import require_free, write_text
+        from ..pde.base.files import require_free, write_text
 
         parameters = options.parameters(preset, config, changes)
         targets = target[0] if target == ["printed"] else options.assignments("--target", target)
@@ -175,8 +175,8 @@ def _axis(text: str) -> tuple[str, list[float]]:
 
     from ..compare.policy.sweeps import MOST_POINTS
     from ..pde import InputError
+    from ..pde.base.validation import number, one_of, whole_number
     from ..pde.model.parameters import NAMES
-    from ..pde.validation import number, one_of, whole_number
 
     name, values = (text, _RANGES[text]) if text in _RANGES else options.split("--vary", text)
     one_of("parameter", name, NAMES)

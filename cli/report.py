@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from ..compare import Check
-from ..pde.display import Table
+from ..pde.base.display import Table
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white;

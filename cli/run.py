@@ -38,8 +38,8 @@ def run(
     with terminal(as_json) as screen:
         from .. import compare, pde, simulate
         from ..compare import figures
-        from ..pde.display import Table, strict_json
-        from ..simulate.files import free_name
+        from ..pde.base.display import Table, strict_json
+        from ..pde.base.files import free_name
         from .folder import Folder
         from .report import report
 

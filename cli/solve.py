@@ -26,7 +26,7 @@ def solve(
     """Compute the policies and the stationary density."""
     with terminal(as_json) as screen:
         from .. import pde
-        from ..pde.validation import one_of
+        from ..pde.base.validation import one_of
 
         parameters = options.parameters(preset, config, changes)
         if one_of("method", method, ("converged", "published")) == "published":
@@ -41,7 +41,7 @@ def solve(
         with screen.progress("Solving"):
             solution = pde.solve(parameters, nodes=nodes)
         if out is not None:
-            from ..simulate.files import write_text
+            from ..pde.base.files import write_text
 
             wide = solution.to_frame().pivot(index="wealth", columns="regime")
             names = ["_".join(pair).removeprefix("density_") for pair in wide.columns]

@@ -18,7 +18,7 @@ class Terminal:
         self.after_interrupt = ""
 
     def result(self, document: dict[str, Any], *texts: object) -> None:
-        from ..pde.display import strict_json
+        from ..pde.base.display import strict_json
 
         if self.as_json:
             print(strict_json(document | {"warnings": self.warnings}))

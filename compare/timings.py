@@ -8,8 +8,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .. import pde, simulate
-from ..pde.display import Displayed, Table, show
-from ..pde.errors import InputError, NumericalError
+from ..pde.base.display import Displayed, Table, show
+from ..pde.base.errors import InputError, NumericalError
 from ..pde.markov.absorption import Absorption
 from ..pde.markov.chain import Chain
 from ..pde.markov.mixing import mixing_time, relaxation_time

@@ -1,6 +1,6 @@
 """Policies, densities and passage times from the model's differential equations."""
 
-from .errors import AccuracyWarning, InputError, NumericalError, PovertyTrapError
+from .base.errors import AccuracyWarning, InputError, NumericalError, PovertyTrapError
 from .first_passage import Passage, basin, chance, kramers, passage
 from .forward import evolve, mixing_years, relaxation_years, stationary
 from .liquidity import Liquidity

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .arrays import Floats
-from .errors import InputError
+from .base.arrays import Floats
+from .base.errors import InputError
+from .base.validation import number, times
 from .markov.absorption import Absorption, kramers_years
 from .markov.diffusion import State, locate
 from .markov.targets import Target, basin_of
 from .process import Model, Process, Start, warn_if_rough
-from .validation import number, times
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Floats
-from .errors import InputError, warn
+from .base.arrays import Floats
+from .base.errors import InputError, warn
 from .markov.chain import Chain
 from .markov.diffusion import Diffusion, State, locate
 from .markov.distribution import Distribution

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any
 
-from ..pde.errors import InputError, NumericalError
+from ..pde.base.errors import InputError, NumericalError
 from .parallel import Client, Submit
 
 _SECONDS_TO_CONNECT = 10

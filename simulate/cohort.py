@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..pde.arrays import Floats, Integers
-from ..pde.errors import InputError
+from ..pde.base.arrays import Floats, Integers
+from ..pde.base.errors import InputError
 from ..pde.markov.diffusion import Diffusion, State, locate
 from ..pde.markov.distribution import Distribution
 from .kernel import stepping

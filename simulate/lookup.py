@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..pde.arrays import Floats, Integers
-from ..pde.jit import compiled
+from ..pde.base.arrays import Floats, Integers
+from ..pde.base.jit import compiled
 
 _BUCKETS = 2**14
 

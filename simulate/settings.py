@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 
-from ..pde.errors import InputError, warn
+from ..pde.base.errors import InputError, warn
+from ..pde.base.validation import number, whole_number
 from ..pde.markov.diffusion import Diffusion
-from ..pde.validation import number, whole_number
 from .kernel.tables import Tables, tabulate
 
 MOST_STEPS = 2**32 - 1

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...pde.arrays import Floats, interpolate_rows
-from ...pde.errors import InputError
+from ...pde.base.arrays import Floats, interpolate_rows
+from ...pde.base.errors import InputError
 from ...pde.markov.distribution import Distribution, quantiles
 from .result import Difference
 from .rows import Row

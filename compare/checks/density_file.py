@@ -4,7 +4,7 @@ from os import PathLike
 
 import numpy as np
 
-from ...pde.errors import InputError
+from ...pde.base.errors import InputError
 from ...pde.markov.distribution import Distribution
 from ...pde.model.parameters import REGIMES
 from ..reading.formats import open_table

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...pde.arrays import Floats
+from ...pde.base.arrays import Floats
 from ...pde.markov.absorption import Absorption
 from ...pde.markov.chain import Chain
 from ...pde.markov.diffusion import State

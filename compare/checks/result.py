@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from ...pde.display import Displayed, Table, show
+from ...pde.base.display import Displayed, Table, show
 from ...pde.markov.chain import Chain
 from ...pde.markov.distribution import Distribution
 from .sample import Sample

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ...pde.arrays import Floats, Integers
+from ...pde.base.arrays import Floats, Integers
 from ...pde.markov.distribution import Distribution
 from . import statistics
 from .forecast import Entry, Forecast, Forecasts

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ...pde.arrays import Floats
+from ...pde.base.arrays import Floats
 from ...pde.markov.diffusion import Diffusion
 from ...simulate.cohort import Cohort, first_states, id_array
 from ...simulate.kernel.tables import Tables

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...pde.arrays import Integers
+from ...pde.base.arrays import Integers
 from ...pde.markov.mixing import mixing_time
 from ...pde.process import Process, Start
 from ...simulate.settings import whole_steps

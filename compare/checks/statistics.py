@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ...pde.arrays import Floats
+from ...pde.base.arrays import Floats
 from ...pde.markov.distribution import Distribution
 
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from os import PathLike
 
-from ...pde.errors import InputError
+from ...pde.base.errors import InputError
+from ...pde.base.validation import whole_number
 from ...pde.markov.distribution import Distribution
 from ...pde.process import Model, Process, Start
-from ...pde.validation import whole_number
 from ...simulate.parallel import Client, Progress, Workers
 from ...simulate.settings import checked_tables
 from . import claimed

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...pde.arrays import Flags, Floats, Integers
+from ...pde.base.arrays import Flags, Floats, Integers
 
 # A date is no wave of the survey if it is passed over by so many households for each one seen.
 _PASSED_OVER = 9

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...pde.arrays import Flags, Floats, Integers
+from ...pde.base.arrays import Flags, Floats, Integers
 
 # Such as -8, -99, 9998 and 99999999, and the last as Stata's single precision holds it.
 _NINES = [10**digits - less for digits in range(3, 11) for less in (1, 2, 3)]

@@ -7,8 +7,8 @@ from typing import Unpack
 
 import numpy as np
 
-from ...pde.errors import warn
-from ...pde.validation import whole_number
+from ...pde.base.errors import warn
+from ...pde.base.validation import whole_number
 from ..reading.source import plain
 from .estimators import APC_LABELS, MPC_ESTIMATORS, Grouping, apc, instrument, true_mpc
 from .groups import MOST_GROUPS, by_column, by_wealth, group_table

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from ...pde.arrays import Floats
-from ...pde.display import show
-from ...pde.errors import InputError
+from ...pde.base.arrays import Floats
+from ...pde.base.display import show
+from ...pde.base.errors import InputError
 from .estimators import APC_LABELS, MPC_ESTIMATORS, Grouping, apc, true_mpc
 from .observations import Observations
 from .regression import Fits

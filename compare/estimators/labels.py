@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...pde.arrays import Integers
-from ...pde.errors import warn
+from ...pde.base.arrays import Integers
+from ...pde.base.errors import warn
 from ...pde.model.parameters import REGIMES
 from ..reading.numerals import as_text
 from ..reading.source import Source

@@ -10,7 +10,7 @@ from typing import TypedDict
 
 import pandas as pd
 
-from ...pde.errors import InputError, warn
+from ...pde.base.errors import InputError, warn
 from ...pde.model.parameters import REGIMES
 from ...simulate.panels.formats import stored_metadata
 from ..reading.formats import open_table

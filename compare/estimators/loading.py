@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...pde.arrays import Flags, Floats, Integers
-from ...pde.errors import InputError, warn
-from ...pde.validation import one_of
+from ...pde.base.arrays import Flags, Floats, Integers
+from ...pde.base.errors import InputError, warn
+from ...pde.base.validation import one_of
 from ..reading.dates import read_years
 from ..reading.missing import Missing
 from ..reading.numerals import read_numbers

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...pde.arrays import Flags, Floats, Integers
+from ...pde.base.arrays import Flags, Floats, Integers
 
 
 class Categories(NamedTuple):

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...pde.arrays import Flags, Floats, Integers
+from ...pde.base.arrays import Flags, Floats, Integers
 
 _MOST_ROWS_FOR_PYFIXEST = 2_000_000
 

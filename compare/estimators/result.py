@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 from scipy import special
 
-from ...pde.display import Displayed, Table, show
-from ...pde.validation import whole_number
+from ...pde.base.display import Displayed, Table, show
+from ...pde.base.validation import whole_number
 from .estimators import APC_LABELS, MPC_ESTIMATORS
 from .groups import MOST_GROUPS, by_wealth, group_table
 from .households import confusion, household_table

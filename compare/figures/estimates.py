@@ -4,8 +4,8 @@ import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 
+from ...pde.base.validation import one_of
 from ...pde.model.parameters import REGIMES
-from ...pde.validation import one_of
 from ..estimators.estimators import MPC_ESTIMATORS
 from ..estimators.households import HIGH_APC, HIGH_MPC
 from ..estimators.result import Estimates

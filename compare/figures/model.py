@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...pde.arrays import Flags, Floats
+from ...pde.base.arrays import Flags, Floats
 from ...pde.markov.distribution import quantiles
 from ...pde.model.parameters import REGIMES, H, W
 from ...pde.model.solution import Solution

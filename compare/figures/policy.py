@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.patches import Patch
 
-from ...pde.errors import InputError
-from ...pde.validation import one_of
+from ...pde.base.errors import InputError
+from ...pde.base.validation import one_of
 from ..policy.experiment import Experiment
 from ..policy.sweeps import Sweep
 from .style import GREY, YEARS, axes, colours, finish

@@ -8,7 +8,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from ...pde.errors import InputError
+from ...pde.base.errors import InputError
 from ...pde.markov.distribution import quantiles
 from ...pde.markov.transient import Evolution
 from ...pde.model.solution import Solution

@@ -4,7 +4,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from ...pde.validation import one_of
+from ...pde.base.validation import one_of
 from ..studies.result import Study, rate_text
 from .style import GREY, axes, colours, finish, literal
 

@@ -8,7 +8,7 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...simulate.files import replacing
+from ...pde.base.files import replacing
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. L, W and H come first.
 PALETTE = ("#0072B2", "#009E73", "#D55E00", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

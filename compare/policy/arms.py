@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import pde
-from ...pde.arrays import Floats, Integers, interpolate_rows
+from ...pde.base.arrays import Floats, Integers, interpolate_rows
 from ...pde.markov.chain import Chain
 from ...pde.markov.transient import Evolution
 from ...pde.model.parameters import H, W

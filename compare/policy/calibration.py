@@ -12,13 +12,13 @@ import pandas as pd
 from scipy.optimize import least_squares
 
 from ... import pde
-from ...pde.arrays import Floats
-from ...pde.display import Displayed, Table, frame_table, show
-from ...pde.errors import InputError, NumericalError, PovertyTrapError, warn
+from ...pde.base.arrays import Floats
+from ...pde.base.display import Displayed, Table, frame_table, show
+from ...pde.base.errors import InputError, NumericalError, PovertyTrapError, warn
+from ...pde.base.validation import number, one_of
 from ...pde.model.config import config_text
 from ...pde.model.parameters import NAMES, L, W
 from ...pde.model.primitives import jump_rates
-from ...pde.validation import number, one_of
 from ...simulate.parallel import Progress
 from ..replication.printed import PRINTED
 from .sweeps import LEVELS, years_L_to_H

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ... import pde
-from ...pde.arrays import Floats, Integers, interpolate_rows
-from ...pde.display import Displayed, Table, show
-from ...pde.errors import InputError, warn
+from ...pde.base.arrays import Floats, Integers, interpolate_rows
+from ...pde.base.display import Displayed, Table, show
+from ...pde.base.errors import InputError, warn
+from ...pde.base.validation import number, whole_number
 from ...pde.markov.distribution import quantiles
 from ...pde.model.primitives import jump_rates
-from ...pde.validation import number, whole_number
 from ...simulate.cohort import id_array
 from ...simulate.kernel.tables import Tables
 from ...simulate.parallel import Chunks, Progress, Workers

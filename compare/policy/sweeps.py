@@ -9,14 +9,14 @@ from typing import Any
 
 import pandas as pd
 
-from ...pde.display import Displayed, Table, show
-from ...pde.errors import InputError, PovertyTrapError, warn
+from ...pde.base.display import Displayed, Table, show
+from ...pde.base.errors import InputError, PovertyTrapError, warn
+from ...pde.base.validation import number, one_of
 from ...pde.markov.absorption import Absorption
 from ...pde.markov.chain import Chain
 from ...pde.model.parameters import NAMES, Parameters
 from ...pde.model.solution import Solution
 from ...pde.model.solver import solve_with_caveats
-from ...pde.validation import number, one_of
 from ...simulate.parallel import Client, Progress, Workers
 from ..replication.anatomy import valley_depth
 

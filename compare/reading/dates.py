@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...pde.arrays import Floats, Integers
-from ...pde.errors import InputError, warn
+from ...pde.base.arrays import Floats, Integers
+from ...pde.base.errors import InputError, warn
 from .missing import Missing
 from .numerals import read_numbers
 from .source import Source

@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from ...pde.errors import InputError
-from ...pde.text import decode
+from ...pde.base.errors import InputError
+from ...pde.base.text import decode
 from .source import Source, header_score, require_few_rows
 
 _DELIMITERS = ",;\t|"

@@ -15,8 +15,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import dataset
 
-from ...pde.errors import AccuracyWarning, InputError, warn
-from ...pde.text import read_bytes
+from ...pde.base.errors import AccuracyWarning, InputError, warn
+from ...pde.base.text import read_bytes
 from .delimited import delimited_source
 from .source import Source, frame_source, header_score, require_few_rows
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...pde.arrays import Floats
+from ...pde.base.arrays import Floats
 
 
 @dataclass(frozen=True)

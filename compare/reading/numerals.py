@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import compute
 
-from ...pde.arrays import Floats
-from ...pde.errors import InputError
+from ...pde.base.arrays import Floats
+from ...pde.base.errors import InputError
 from .source import Source
 
 _BLANK = r"^(|\.[a-z]?|[-–—]+|\.{2,3}|na|n/a|n\.a\.|#n/a|nan|null|none|<na>)$"

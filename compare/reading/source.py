@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...pde.errors import InputError
+from ...pde.base.errors import InputError
 
 MOST_ROWS = 50_000_000
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ... import pde
-from ...pde.arrays import Floats
-from ...pde.display import Displayed, Table, frame_table
-from ...pde.errors import warn
+from ...pde.base.arrays import Floats
+from ...pde.base.display import Displayed, Table, frame_table
+from ...pde.base.errors import warn
 from ...pde.model.parameters import REGIMES, H, L, W
 from ...pde.model.phenotypes import PHENOTYPES, trapped_range
 from ...pde.model.primitives import jump_rates, log_steady_state, productivity

@@ -8,7 +8,7 @@ from numpy.polynomial.polynomial import polyfit
 from scipy import sparse
 
 from ... import pde, simulate
-from ...pde.arrays import Floats
+from ...pde.base.arrays import Floats
 from ...pde.markov.elimination import NEGLIGIBLE_RATE, Elimination
 from ...pde.model.parameters import REGIMES, H, L, W
 from ...pde.model.primitives import log_steady_state

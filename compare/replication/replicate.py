@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from ... import pde
-from ...pde.display import Displayed, Table, show
+from ...pde.base.display import Displayed, Table, show
+from ...pde.base.validation import whole_number
 from ...pde.published import solve_as_published
-from ...pde.validation import whole_number
 from ...simulate.parallel import Progress, Workers
 from .anatomy import Anatomy, anatomy
 from .evidence import evidence

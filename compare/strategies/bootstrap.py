@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from ...pde.arrays import Floats, Integers
-from ...pde.errors import InputError
+from ...pde.base.arrays import Floats, Integers
+from ...pde.base.errors import InputError
 
 _DRAWS = 199
 # Beyond this, households are resampled in bundles, which is as valid and no slower.

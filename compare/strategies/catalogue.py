@@ -9,9 +9,9 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from ...pde.display import Displayed, Table, show
-from ...pde.errors import InputError
-from ...pde.validation import one_of
+from ...pde.base.display import Displayed, Table, show
+from ...pde.base.errors import InputError
+from ...pde.base.validation import one_of
 from ..estimators.households import HIGH_APC, HIGH_MPC
 from ..estimators.layout import Data, Layout, LayoutSettings
 from ..estimators.loading import load

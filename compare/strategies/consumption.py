@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...pde.arrays import Flags
-from ...pde.errors import InputError
+from ...pde.base.arrays import Flags
+from ...pde.base.errors import InputError
 from ..estimators.estimators import Grouping, apc, first_difference, instrumented
 from ..estimators.households import HIGH_APC, HIGH_MPC
 from ..estimators.observations import Observations

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...pde.arrays import Floats, Integers
-from ...pde.errors import InputError
+from ...pde.base.arrays import Floats, Integers
+from ...pde.base.errors import InputError
 from ..estimators.observations import Observations
 from .bootstrap import line_terms, lines, resampled_sums
 from .strategy import LEVEL, Verdict, column

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ...pde.arrays import Flags, Floats
-from ...pde.errors import InputError
+from ...pde.base.arrays import Flags, Floats
+from ...pde.base.errors import InputError
 from ..estimators.observations import Observations
 from .bootstrap import resampled_sums
 from .strategy import LEVEL, Verdict

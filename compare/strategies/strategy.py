@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...pde.errors import InputError, warn
+from ...pde.base.errors import InputError, warn
 from ..estimators.layout import Layout
 from ..estimators.loading import load
 from ..estimators.observations import Observations

@@ -6,9 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ...pde.display import strict_json
-from ...pde.errors import InputError
-from ...simulate.files import write_text, writing
+from ...pde.base.display import strict_json
+from ...pde.base.errors import InputError
+from ...pde.base.files import write_text, writing
 from .replication import Record
 
 _FORMAT = 1

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...pde.errors import InputError
+from ...pde.base.errors import InputError
+from ...pde.base.validation import one_of
 from ...pde.liquidity import Liquidity
 from ...pde.model.parameters import Parameters
 from ...pde.model.solver import solve
-from ...pde.validation import one_of
 from ...simulate.panels.economy import Economy, economy_of
 from ...simulate.panels.population import PanelModel
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from ...pde.errors import InputError, warn
+from ...pde.base.errors import InputError, warn
+from ...pde.base.validation import number, whole_number
 from ...pde.model.parameters import Parameters
-from ...pde.validation import number, whole_number
 from ...simulate.panels.population import PanelModel
 from ...simulate.parallel import Client, Progress, Workers
 from ..strategies.catalogue import Choice, chosen

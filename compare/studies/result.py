@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...pde.display import Displayed, Table, show
+from ...pde.base.display import Displayed, Table, show
 from .economies import ECONOMIES
 from .replication import Design
 

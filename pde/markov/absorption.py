@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ..arrays import with_nodes_at
-from ..errors import warn
+from ..base.arrays import with_nodes_at
+from ..base.errors import warn
 from .chain import Chain
 from .diffusion import State
 from .distribution import Distribution

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Integers, cell_widths, interpolate_rows, with_nodes_at
-from ..errors import InputError
+from ..base.arrays import Floats, Integers, cell_widths, interpolate_rows, with_nodes_at
+from ..base.errors import InputError
 from .diffusion import Diffusion, State, locate
 from .distribution import Distribution
 from .elimination import NEGLIGIBLE_RATE, Elimination

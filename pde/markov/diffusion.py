@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, frozen
-from ..errors import InputError
-from ..validation import number, one_of
+from ..base.arrays import Floats, frozen
+from ..base.errors import InputError
+from ..base.validation import number, one_of
 
 MOST_REGIMES = 100
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, cell_widths, frozen, interpolate_rows
-from ..errors import InputError
+from ..base.arrays import Floats, cell_widths, frozen, interpolate_rows
+from ..base.errors import InputError
 
 # A peak counts as a mode if it stands out by this share of the highest density.
 _PROMINENCE = 1e-3

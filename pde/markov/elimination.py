@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
-from ..arrays import Floats, Integers
-from ..jit import compiled
+from ..base.arrays import Floats, Integers
+from ..base.jit import compiled
 
 # Longer times count as never.
 LONGEST_YEARS = 1e100

@@ -6,8 +6,8 @@ import math
 import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
-from ..arrays import Floats
-from ..errors import NumericalError
+from ..base.arrays import Floats
+from ..base.errors import NumericalError
 from .chain import Chain
 from .elimination import LONGEST_YEARS, NEGLIGIBLE_RATE
 from .transient import Evolution

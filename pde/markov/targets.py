@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
-from ..validation import number
+from ..base.errors import InputError
+from ..base.validation import number
 from .diffusion import Diffusion, State, Stopping, locate
 
 

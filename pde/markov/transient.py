@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import NumericalError
+from ..base.arrays import Floats
+from ..base.errors import NumericalError
 from .elimination import Elimination, Factors
 
 _WEIGHTS = np.array([1, -3, 1, 7 / 3, 1])

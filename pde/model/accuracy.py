@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..arrays import Floats, interpolate_rows
+from ..base.arrays import Floats, interpolate_rows
 from .equilibrium import Equilibrium
 
 

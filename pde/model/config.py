@@ -5,8 +5,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..text import decode, read_bytes
+from ..base.errors import InputError
+from ..base.text import decode, read_bytes
 from .parameters import Parameters
 
 CONFIG_FORMAT = 1

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..arrays import Floats, frozen, interpolate_rows, with_nodes_at
+from ..base.arrays import Floats, frozen, interpolate_rows, with_nodes_at
 from ..markov.chain import Chain
 from ..markov.diffusion import Diffusion, State, Stopping
 from ..markov.distribution import Distribution

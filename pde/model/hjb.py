@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, interpolate_rows
-from ..errors import NumericalError
+from ..base.arrays import Floats, interpolate_rows
+from ..base.errors import NumericalError
 from .parameters import H, Parameters, W
 from .scheme import Policy, Scheme
 

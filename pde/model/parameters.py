@@ -4,8 +4,8 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, Self
 
-from ..errors import InputError
-from ..validation import number, one_of
+from ..base.errors import InputError
+from ..base.validation import number, one_of
 
 REGIMES = ("L", "W", "H")
 L, W, H = range(3)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..base.arrays import Floats, Integers
 from .parameters import H, W
 
 PHENOTYPES = (

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from ..arrays import Flags, Floats
-from ..jit import compiled
+from ..base.arrays import Flags, Floats
+from ..base.jit import compiled
 from .parameters import H, L, Parameters, W
 from .primitives import jump_rates, net_income, utility
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import interpolate_rows
-from ..display import Displayed, Table, show
-from ..errors import InputError
+from ..base.arrays import interpolate_rows
+from ..base.display import Displayed, Table, show
+from ..base.errors import InputError
 from ..markov.diffusion import Diffusion
 from .accuracy import DiscretisationError
 from .equilibrium import Equilibrium

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, NumericalError, warn
-from ..validation import whole_number
+from ..base.errors import InputError, NumericalError, warn
+from ..base.validation import whole_number
 from .accuracy import beyond_target, estimate_error
 from .equilibrium import Equilibrium, equilibrium
 from .grid import Focus, graded_grid

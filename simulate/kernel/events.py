@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...pde.arrays import Floats, Integers
+from ...pde.base.arrays import Floats, Integers
 from .lanes import inlined
 from .random import Stream, two_uniforms
 from .tables import Tables

@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_jitable, register_model, type_callable
 
-from ...pde.jit import Function
+from ...pde.base.jit import Function
 
 WIDTH = 16
 Lanes: TypeAlias = Any

@@ -9,8 +9,8 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from ...pde.arrays import Floats
-from ...pde.jit import compiled
+from ...pde.base.arrays import Floats
+from ...pde.base.jit import compiled
 from .events import Households, begin, finish_step, quiet_range
 from .lanes import WIDTH, Lanes, aligned, bitmask, convert, gather, halves, inlined, load, store
 from .random import NORMALS_PER_DRAW, four_normals, two_uniforms

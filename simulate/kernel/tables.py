@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...pde.arrays import Floats, interpolate_rows
-from ...pde.errors import InputError
+from ...pde.base.arrays import Floats, interpolate_rows
+from ...pde.base.errors import InputError
 from ...pde.markov.diffusion import Diffusion
 
 _RULE = np.dtype(

@@ -12,9 +12,9 @@ from typing import Any
 
 from pyarrow import parquet
 
-from ...pde.display import strict_json
-from ...pde.errors import InputError
-from ..files import replacing, require_free, write_text, writing
+from ...pde.base.display import strict_json
+from ...pde.base.errors import InputError
+from ...pde.base.files import replacing, require_free, write_text, writing
 from ..parallel import Workers
 from .formats import MANIFEST, stored_metadata, write_parquet
 from .recipe import Recipe

@@ -9,7 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from ...pde.errors import InputError
+from ...pde.base.errors import InputError
+from ...pde.base.validation import number, one_of
 from ...pde.liquidity import Liquidity
 from ...pde.markov.diffusion import Diffusion, State, Stopping
 from ...pde.markov.distribution import Distribution
@@ -17,7 +18,6 @@ from ...pde.model.config import load_toml, parameters_in
 from ...pde.model.parameters import Parameters
 from ...pde.model.solver import solve
 from ...pde.process import Model
-from ...pde.validation import number, one_of
 from .recipe import Settings
 from .survey import Survey, Transfer
 

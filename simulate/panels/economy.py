@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...pde.arrays import Floats, Integers
+from ...pde.base.arrays import Floats, Integers
 from ...pde.liquidity import Liquidity, LiquiditySolution, solve_liquidity
 from ...pde.markov.diffusion import Diffusion
 from ...pde.model.phenotypes import phenotype, trapped_range

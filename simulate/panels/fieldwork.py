@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...pde.arrays import Flags, Floats, Integers
-from ...pde.errors import InputError, warn
+from ...pde.base.arrays import Flags, Floats, Integers
+from ...pde.base.errors import InputError, warn
 from ..cohort import Ids, id_array
 from ..kernel.random import Stream
 from ..kernel.stepping import uniforms

@@ -12,10 +12,10 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv, parquet
 
-from ...pde.display import strict_json
-from ...pde.errors import InputError
-from ...pde.text import decode, read_bytes
-from ..files import as_plain_text
+from ...pde.base.display import strict_json
+from ...pde.base.errors import InputError
+from ...pde.base.files import as_plain_text
+from ...pde.base.text import decode, read_bytes
 from .recipe import PANEL_FORMAT
 
 MANIFEST = "_povertytrap.json"

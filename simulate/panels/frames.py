@@ -7,7 +7,7 @@ import pandas as pd
 import psutil
 import pyarrow as pa
 
-from ...pde.errors import InputError
+from ...pde.base.errors import InputError
 from ..parallel import Client, Progress, Workers
 from .population import PanelModel, PanelStart
 from .recipe import Recipe, Settings

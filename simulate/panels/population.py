@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...pde.arrays import Floats, Integers
-from ...pde.errors import InputError
+from ...pde.base.arrays import Floats, Integers
+from ...pde.base.errors import InputError
+from ...pde.base.validation import number, one_of
 from ...pde.liquidity import Liquidity
 from ...pde.markov.diffusion import Diffusion
 from ...pde.process import Model, Start
-from ...pde.validation import number, one_of
 from ..cohort import Cohort, Ids, first_states
 from ..kernel.random import Stream
 from ..kernel.stepping import uniforms

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...pde.arrays import Integers
-from ...pde.display import strict_json
-from ...pde.errors import InputError
+from ...pde.base.arrays import Integers
+from ...pde.base.display import strict_json
+from ...pde.base.errors import InputError
+from ...pde.base.validation import number, times
 from ...pde.markov.diffusion import State
 from ...pde.markov.distribution import Distribution
 from ...pde.model.phenotypes import PHENOTYPES
-from ...pde.validation import number, times
 from ..parallel import chunks
 from ..settings import checked_households, whole_steps
 from .fieldwork import Fieldwork

@@ -6,10 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
-from ...pde.display import strict_json
-from ...pde.errors import InputError, warn
-from ...pde.validation import one_of
-from ..files import replacing, require_free
+from ...pde.base.display import strict_json
+from ...pde.base.errors import InputError, warn
+from ...pde.base.files import replacing, require_free
+from ...pde.base.validation import one_of
 from ..parallel import Client, Progress, Workers
 from .dataset import require_free_folder, unfinished, write_dataset
 from .design import stored_design

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from ...pde.errors import InputError
-from ...pde.validation import number, one_of, whole_number
+from ...pde.base.errors import InputError
+from ...pde.base.validation import number, one_of, whole_number
 from ..settings import MOST_HOUSEHOLDS
 
 _BOUNDS: dict[str, dict[str, float]] = {

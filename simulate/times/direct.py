@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...pde.arrays import Floats, Integers
+from ...pde.base.arrays import Floats, Integers
 from ...pde.markov.diffusion import Diffusion
 from ...pde.process import Start
 from ..cohort import Cohort, first_states, id_array

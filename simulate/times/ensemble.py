@@ -12,9 +12,9 @@ from functools import partial
 
 import numpy as np
 
-from ...pde.arrays import Floats, Integers, interpolate_rows
-from ...pde.errors import InputError
-from ...pde.jit import compiled
+from ...pde.base.arrays import Floats, Integers, interpolate_rows
+from ...pde.base.errors import InputError
+from ...pde.base.jit import compiled
 from ...pde.markov.diffusion import Diffusion, State, locate
 from ..cohort import Cohort
 from ..kernel.tables import Tables

@@ -8,13 +8,13 @@ from typing import Literal
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from ...pde.arrays import Flags
-from ...pde.errors import InputError, warn
+from ...pde.base.arrays import Flags
+from ...pde.base.errors import InputError, warn
+from ...pde.base.validation import one_of, times, whole_number
 from ...pde.markov.chain import Chain
 from ...pde.markov.diffusion import Diffusion, State
 from ...pde.markov.targets import Target, ending_at
 from ...pde.process import Model, Process, Start
-from ...pde.validation import one_of, times, whole_number
 from ..parallel import Progress, Workers
 from ..settings import checked_tables, whole_steps
 from .direct import Arrivals, follow

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ...pde.arrays import Floats, Integers
-from ...pde.errors import NumericalError
+from ...pde.base.arrays import Floats, Integers
+from ...pde.base.errors import NumericalError
+from ...pde.base.validation import number, whole_number
 from ...pde.markov.diffusion import Diffusion, State
 from ...pde.markov.distribution import Distribution
 from ...pde.process import Model, Process, Start
-from ...pde.validation import number, whole_number
 from ..cohort import Cohort, first_states, id_array
 from ..kernel.tables import Tables
 from ..parallel import Chunks, Progress, Workers

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..pde.errors import InputError
+from .errors import InputError
 
 
 def require_free(path: Path, *, overwrite: bool, called: Path | None = None) -> None:
