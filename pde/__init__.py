@@ -3,15 +3,15 @@
 from .base.errors import AccuracyWarning, InputError, NumericalError, PovertyTrapError
 from .first_passage import Passage, basin, chance, kramers, passage
 from .forward import evolve, mixing_years, relaxation_years, stationary
-from .liquidity import Liquidity
+from .hjb.liquidity import Liquidity
+from .hjb.published import solve_as_published
+from .hjb.solution import Solution
+from .hjb.solver import solve
 from .markov.diffusion import Diffusion, State, Stopping
 from .markov.distribution import Distribution
 from .markov.targets import Target
 from .model.config import read_config
 from .model.parameters import Parameters
-from .model.solution import Solution
-from .model.solver import solve
-from .published import solve_as_published
 
 __all__ = [
     "AccuracyWarning",

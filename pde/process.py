@@ -8,10 +8,10 @@ import numpy as np
 
 from .base.arrays import Floats
 from .base.errors import InputError, warn
+from .hjb.solution import Solution
 from .markov.chain import Chain
 from .markov.diffusion import Diffusion, State, locate
 from .markov.distribution import Distribution
-from .model.solution import Solution
 
 Model = Solution | Diffusion
 Start = State | Distribution

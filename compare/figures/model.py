@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...pde.base.arrays import Flags, Floats
+from ...pde.hjb.solution import Solution
 from ...pde.markov.distribution import quantiles
 from ...pde.model.parameters import REGIMES, H, W
-from ...pde.model.solution import Solution
 from .style import GREY, PALETTE, WEALTH, axes, colours, finish, mark
 
 _COLOURS = colours(REGIMES)

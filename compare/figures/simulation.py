@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from ...pde.base.errors import InputError
+from ...pde.hjb.solution import Solution
 from ...pde.markov.distribution import quantiles
 from ...pde.markov.transient import Evolution
-from ...pde.model.solution import Solution
 from ..checks.result import Check
 from ..timings import Metastability
 from .style import GREY, PALETTE, WEALTH, YEARS, axes, colours, finish, literal, mark

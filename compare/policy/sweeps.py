@@ -12,11 +12,11 @@ import pandas as pd
 from ...pde.base.display import Displayed, Table, show
 from ...pde.base.errors import InputError, PovertyTrapError, warn
 from ...pde.base.validation import number, one_of
+from ...pde.hjb.solution import Solution
+from ...pde.hjb.solver import solve_with_caveats
 from ...pde.markov.absorption import Absorption
 from ...pde.markov.chain import Chain
 from ...pde.model.parameters import NAMES, Parameters
-from ...pde.model.solution import Solution
-from ...pde.model.solver import solve_with_caveats
 from ...simulate.parallel import Client, Progress, Workers
 from ..replication.anatomy import valley_depth
 

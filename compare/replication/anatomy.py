@@ -12,11 +12,11 @@ from ... import pde
 from ...pde.base.arrays import Floats
 from ...pde.base.display import Displayed, Table, frame_table
 from ...pde.base.errors import warn
+from ...pde.hjb.published import PublishedSolution
+from ...pde.hjb.solver import solve_with_caveats
 from ...pde.model.parameters import REGIMES, H, L, W
 from ...pde.model.phenotypes import PHENOTYPES, trapped_range
 from ...pde.model.primitives import jump_rates, log_steady_state, productivity
-from ...pde.model.solver import solve_with_caveats
-from ...pde.published import PublishedSolution
 
 Solved = pde.Solution | PublishedSolution
 # The paper writes "much less than"; we read it as a tenth.

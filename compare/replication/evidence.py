@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import pde
+from ...pde.hjb.published import solve_as_published
 from ...pde.model.parameters import H, L, W
-from ...pde.published import solve_as_published
 from .anatomy import euler_table, net_return
 from .printed import PRINTED
 

@@ -9,11 +9,11 @@ from scipy import sparse
 
 from ... import pde, simulate
 from ...pde.base.arrays import Floats
+from ...pde.hjb.published import PublishedSolution
 from ...pde.markov.elimination import NEGLIGIBLE_RATE, Elimination
 from ...pde.model.parameters import REGIMES, H, L, W
 from ...pde.model.primitives import log_steady_state
 from ...pde.process import Process
-from ...pde.published import PublishedSolution
 from ...simulate.parallel import Workers
 from ...simulate.times.interval import Z_95
 from ..checks.schedule import schedule

@@ -8,7 +8,7 @@ import pandas as pd
 from ... import pde
 from ...pde.base.display import Displayed, Table, show
 from ...pde.base.validation import whole_number
-from ...pde.published import solve_as_published
+from ...pde.hjb.published import solve_as_published
 from ...simulate.parallel import Progress, Workers
 from .anatomy import Anatomy, anatomy
 from .evidence import evidence

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...pde.base.errors import InputError
 from ...pde.base.validation import one_of
-from ...pde.liquidity import Liquidity
+from ...pde.hjb.liquidity import Liquidity
+from ...pde.hjb.solver import solve
 from ...pde.model.parameters import Parameters
-from ...pde.model.solver import solve
 from ...simulate.panels.economy import Economy, economy_of
 from ...simulate.panels.population import PanelModel
 

@@ -1,1 +1,1 @@
-"""The household problem: parameters, the HJB system and its solution."""
+"""What the economy is: its parameters, and the household that they describe."""

@@ -11,12 +11,12 @@ import pandas as pd
 
 from ...pde.base.errors import InputError
 from ...pde.base.validation import number, one_of
-from ...pde.liquidity import Liquidity
+from ...pde.hjb.liquidity import Liquidity
+from ...pde.hjb.solver import solve
 from ...pde.markov.diffusion import Diffusion, State, Stopping
 from ...pde.markov.distribution import Distribution
 from ...pde.model.config import load_toml, parameters_in
 from ...pde.model.parameters import Parameters
-from ...pde.model.solver import solve
 from ...pde.process import Model
 from .recipe import Settings
 from .survey import Survey, Transfer

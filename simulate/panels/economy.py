@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ...pde.base.arrays import Floats, Integers
-from ...pde.liquidity import Liquidity, LiquiditySolution, solve_liquidity
+from ...pde.hjb.liquidity import Liquidity, LiquiditySolution, solve_liquidity
+from ...pde.hjb.solution import Solution
 from ...pde.markov.diffusion import Diffusion
 from ...pde.model.phenotypes import phenotype, trapped_range
 from ...pde.model.primitives import productivity
-from ...pde.model.solution import Solution
 from ...pde.process import Model, Process, Start
 from ..lookup import Lookup
 

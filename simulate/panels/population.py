@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...pde.base.arrays import Floats, Integers
 from ...pde.base.errors import InputError
 from ...pde.base.validation import number, one_of
-from ...pde.liquidity import Liquidity
+from ...pde.hjb.liquidity import Liquidity
 from ...pde.markov.diffusion import Diffusion
 from ...pde.process import Model, Start
 from ..cohort import Cohort, Ids, first_states

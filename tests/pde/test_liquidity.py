@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from povertytrap import pde, simulate
-from povertytrap.pde.liquidity import solve_liquidity
+from povertytrap.pde.hjb.liquidity import solve_liquidity
 
 
 @pytest.fixture(scope="module", params=[{}, {"gamma": 1, "r": 0.03, "limit": -2, "rise": 0.6}])

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..base.errors import InputError, NumericalError, warn
 from ..base.validation import whole_number
+from ..model.parameters import Parameters
+from ..model.primitives import log_steady_state, net_income
 from .accuracy import beyond_target, estimate_error
 from .equilibrium import Equilibrium, equilibrium
 from .grid import Focus, graded_grid
-from .hjb import GridSolution, solve_hjb
-from .parameters import Parameters
-from .primitives import log_steady_state, net_income
+from .howard import GridSolution, solve_hjb
 from .solution import Solution
 
 _DEFAULT_SIZES = [2**power + 1 for power in range(6, 16)]

@@ -16,8 +16,8 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from ..base.arrays import Flags, Floats
 from ..base.jit import compiled
-from .parameters import H, L, Parameters, W
-from .primitives import jump_rates, net_income, utility
+from ..model.parameters import H, L, Parameters, W
+from ..model.primitives import jump_rates, net_income, utility
 
 
 class Policy(NamedTuple):

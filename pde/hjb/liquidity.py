@@ -10,14 +10,14 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_banded
 
-from .base.arrays import Floats, cell_widths, frozen
-from .base.errors import InputError, NumericalError
-from .base.validation import number
-from .markov.diffusion import Diffusion
-from .markov.distribution import Distribution
-from .markov.elimination import NEGLIGIBLE_RATE, Elimination
-from .model.parameters import Parameters
-from .model.primitives import utility
+from ..base.arrays import Floats, cell_widths, frozen
+from ..base.errors import InputError, NumericalError
+from ..base.validation import number
+from ..markov.diffusion import Diffusion
+from ..markov.distribution import Distribution
+from ..markov.elimination import NEGLIGIBLE_RATE, Elimination
+from ..model.parameters import Parameters
+from ..model.primitives import utility
 
 _NODES = 12_001
 _REGIMES = ("low", "high")

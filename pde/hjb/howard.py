@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.arrays import Floats, interpolate_rows
 from ..base.errors import NumericalError
-from .parameters import H, Parameters, W
+from ..model.parameters import H, Parameters, W
 from .scheme import Policy, Scheme
 
 TOLERANCE = 1e-9

@@ -12,9 +12,9 @@ from ..base.arrays import interpolate_rows
 from ..base.display import Displayed, Table, show
 from ..base.errors import InputError
 from ..markov.diffusion import Diffusion
+from ..model.parameters import REGIMES
 from .accuracy import DiscretisationError
 from .equilibrium import Equilibrium
-from .parameters import REGIMES
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,9 +9,9 @@ from ..base.arrays import Floats, frozen, interpolate_rows, with_nodes_at
 from ..markov.chain import Chain
 from ..markov.diffusion import Diffusion, State, Stopping
 from ..markov.distribution import Distribution
-from .hjb import GridSolution
-from .parameters import REGIMES, H, L, Parameters, W
-from .primitives import jump_rates, net_income, productivity, utility_offset
+from ..model.parameters import REGIMES, H, L, Parameters, W
+from ..model.primitives import jump_rates, net_income, productivity, utility_offset
+from .howard import GridSolution
 
 Points = tuple[float, ...]
 

@@ -14,13 +14,13 @@ from scipy import sparse
 from scipy.linalg import solve_banded
 from scipy.sparse.linalg import spsolve
 
-from .base.arrays import Flags, Floats
-from .base.display import Displayed, Table, show
-from .base.errors import NumericalError
-from .base.validation import number, whole_number
-from .markov.distribution import Distribution
-from .model.parameters import REGIMES, H, L, Parameters, W
-from .model.primitives import jump_rates, net_income, productivity, utility, utility_offset
+from ..base.arrays import Flags, Floats
+from ..base.display import Displayed, Table, show
+from ..base.errors import NumericalError
+from ..base.validation import number, whole_number
+from ..markov.distribution import Distribution
+from ..model.parameters import REGIMES, H, L, Parameters, W
+from ..model.primitives import jump_rates, net_income, productivity, utility, utility_offset
 
 _DRAIN_RATE, _TOLERANCE, _K_MAX = 1e3, 1e-8, 50.0
 
