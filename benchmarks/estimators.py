@@ -5,8 +5,8 @@ import numpy as np
 from povertytrap import pde, simulate
 from povertytrap.compare.estimators.estimation import estimate_apc, estimate_mpc
 from povertytrap.compare.estimators.estimators import APC_LABELS, MPC_ESTIMATORS
-from povertytrap.compare.estimators.layout import Layout
-from povertytrap.compare.estimators.loading import load
+from povertytrap.compare.surveys.layout import Layout
+from povertytrap.compare.surveys.loading import load
 
 SEEDS = 400
 NOISE = {"consumption_error": 0.02, "transfers": [simulate.Transfer(year=0, amount=0.2)]}

@@ -10,11 +10,11 @@ import numpy as np
 from ...pde.base.errors import warn
 from ...pde.base.validation import whole_number
 from ..reading.source import plain
+from ..surveys.layout import Data, Layout, LayoutSettings
+from ..surveys.loading import load
+from ..surveys.observations import Observations
 from .estimators import APC_LABELS, MPC_ESTIMATORS, Grouping, apc, instrument, true_mpc
 from .groups import MOST_GROUPS, by_column, by_wealth, group_table
-from .layout import Data, Layout, LayoutSettings
-from .loading import load
-from .observations import Observations
 from .regression import Fits, Regression
 from .result import Apc, Estimate, Estimates, FirstStage, Mpc
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...pde.base.arrays import Flags, Floats, Integers
-from .observations import Observations
+from ..surveys.observations import Observations
 from .regression import Fits, Regression, ratio_by_group
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 from ...pde.base.arrays import Floats
 from ...pde.base.display import show
 from ...pde.base.errors import InputError
+from ..surveys.observations import Observations
 from .estimators import APC_LABELS, MPC_ESTIMATORS, Grouping, apc, true_mpc
-from .observations import Observations
 from .regression import Fits
 
 MOST_GROUPS = 1000

@@ -13,8 +13,8 @@ from ...pde.base.display import Displayed, Table, show
 from ...pde.base.errors import InputError
 from ...pde.base.validation import one_of
 from ..estimators.households import HIGH_APC, HIGH_MPC
-from ..estimators.layout import Data, Layout, LayoutSettings
-from ..estimators.loading import load
+from ..surveys.layout import Data, Layout, LayoutSettings
+from ..surveys.loading import load
 from . import consumption, dynamics, peaks
 from .strategy import OnObservations, Strategy, Verdict
 

@@ -6,7 +6,7 @@ from ...pde.base.arrays import Flags
 from ...pde.base.errors import InputError
 from ..estimators.estimators import Grouping, apc, first_difference, instrumented
 from ..estimators.households import HIGH_APC, HIGH_MPC
-from ..estimators.observations import Observations
+from ..surveys.observations import Observations
 from .bootstrap import line_terms, lines, resampled_sums
 from .strategy import Z_ONE_SIDED, Verdict, column
 

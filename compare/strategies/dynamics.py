@@ -6,7 +6,7 @@ import numpy as np
 
 from ...pde.base.arrays import Floats, Integers
 from ...pde.base.errors import InputError
-from ..estimators.observations import Observations
+from ..surveys.observations import Observations
 from .bootstrap import line_terms, lines, resampled_sums
 from .strategy import LEVEL, Verdict, column
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...pde.base.errors import InputError, warn
-from ..estimators.layout import Layout
-from ..estimators.loading import load
-from ..estimators.observations import Observations
+from ..surveys.layout import Layout
+from ..surveys.loading import load
+from ..surveys.observations import Observations
 
 LEVEL = 0.05
 Z_ONE_SIDED = 1.6449

@@ -13,8 +13,8 @@ import pandas as pd
 from ...simulate.panels.recipe import Recipe
 from ...simulate.panels.survey import Survey, Transfer
 from ..estimators.estimation import estimate_apc, estimate_mpc
-from ..estimators.observations import Observations
 from ..strategies.strategy import OnObservations, Strategy, observed
+from ..surveys.observations import Observations
 from .economies import Subject
 
 ESTIMATORS = (

@@ -9,8 +9,8 @@ import pytest
 from povertytrap import compare, pde, simulate
 from povertytrap.compare.estimators import regression
 from povertytrap.compare.estimators.estimation import estimate_apc, estimate_mpc
-from povertytrap.compare.estimators.layout import Layout
-from povertytrap.compare.estimators.loading import load
+from povertytrap.compare.surveys.layout import Layout
+from povertytrap.compare.surveys.loading import load
 from povertytrap.simulate import Survey, Transfer
 
 PWT = os.environ.get("POVERTYTRAP_PWT")

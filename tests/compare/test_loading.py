@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from povertytrap import pde, simulate
-from povertytrap.compare.estimators.layout import Layout
-from povertytrap.compare.estimators.loading import load
+from povertytrap.compare.surveys.layout import Layout
+from povertytrap.compare.surveys.loading import load
 
 CLEAN = pd.DataFrame(
     {

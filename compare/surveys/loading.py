@@ -9,14 +9,14 @@ import pandas as pd
 from ...pde.base.arrays import Flags, Floats, Integers
 from ...pde.base.errors import InputError, warn
 from ...pde.base.validation import one_of
-from ..reading.dates import read_years
-from ..reading.missing import Missing
 from ..reading.numerals import read_numbers
 from ..reading.source import Source
 from .calendar import Calendar
+from .categories import read_group, read_ids
 from .codes import suspicions
-from .labels import read_group, read_ids
+from .dates import read_years
 from .layout import ITEMS, Data, Layout, find_columns, open_panel
+from .missing import Missing
 from .observations import Categories, Observations
 
 _TRUTH = ("true_mpc", "true_apc", "true_income", "true_consumption")

@@ -11,9 +11,9 @@ import pandas as pd
 
 from ...pde.base.arrays import Floats, Integers
 from ...pde.base.errors import InputError, warn
+from ..reading.numerals import read_numbers
+from ..reading.source import Source
 from .missing import Missing
-from .numerals import read_numbers
-from .source import Source
 
 _BLANKS = ("", ".", "na", "n/a", "nan", "nat", "null")
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)

@@ -1,0 +1,1 @@
+"""From a table to a clean panel: who, when and how much, in yearly units."""
