@@ -10,9 +10,9 @@ import numpy as np
 
 from povertytrap import pde
 from povertytrap.compare.checks.forecast import forecasts
+from povertytrap.compare.checks.judging import judge
 from povertytrap.compare.checks.sample import run
 from povertytrap.compare.checks.schedule import schedule
-from povertytrap.compare.checks.verdict import judge
 from povertytrap.pde.process import Process
 from povertytrap.simulate.parallel import Workers
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from povertytrap import pde, simulate
+from povertytrap.compare.estimators.definitions import APC_LABELS, MPC_ESTIMATORS
 from povertytrap.compare.estimators.estimation import estimate_apc, estimate_mpc
-from povertytrap.compare.estimators.estimators import APC_LABELS, MPC_ESTIMATORS
 from povertytrap.compare.surveys.layout import Layout
 from povertytrap.compare.surveys.loading import load
 

@@ -8,9 +8,9 @@ from common import CASES, verdict
 
 from povertytrap import pde
 from povertytrap.compare.checks.forecast import forecasts
+from povertytrap.compare.checks.judging import FALSE_ALARM_RATE, judge
 from povertytrap.compare.checks.sample import run
 from povertytrap.compare.checks.schedule import schedule
-from povertytrap.compare.checks.verdict import FALSE_ALARM_RATE, judge
 from povertytrap.pde.process import Process
 from povertytrap.simulate.parallel import Workers
 

@@ -4,11 +4,11 @@ import importlib
 from types import ModuleType
 
 from .checks.density_file import read_density
-from .checks.result import Check
-from .checks.verdict import check
+from .checks.judging import check
+from .checks.outcome import Check
+from .estimators.estimates import Estimates
 from .estimators.estimation import estimate
 from .estimators.households import classify
-from .estimators.result import Estimates
 from .policy.calibration import Calibration, calibrate
 from .policy.experiment import Experiment, transfer
 from .policy.sweeps import Sweep, sweep
@@ -16,8 +16,8 @@ from .replication.anatomy import Anatomy, anatomy
 from .replication.replicate import Replication, replicate
 from .strategies.catalogue import STRATEGIES, Diagnosis, diagnose
 from .strategies.strategy import Strategy, Verdict
-from .studies.laboratory import study
-from .studies.result import Study
+from .studies.findings import Study
+from .studies.running import study
 from .timings import Metastability, metastability
 
 __all__ = [

@@ -12,10 +12,10 @@ from ..pde.base.display import Displayed, Table, show
 from ..pde.base.errors import InputError, NumericalError
 from ..pde.markov.absorption import Absorption
 from ..pde.markov.chain import Chain
-from ..pde.markov.mixing import mixing_time, relaxation_time
+from ..pde.markov.relaxation import mixing_time, relaxation_time
 from ..pde.process import Model, Process
 from ..simulate.parallel import Progress, Workers
-from ..simulate.times.mixing import FEWEST_HOUSEHOLDS, MOST_HOUSEHOLDS
+from ..simulate.times.binned import FEWEST_HOUSEHOLDS, MOST_HOUSEHOLDS
 
 if TYPE_CHECKING:
     import pandas as pd

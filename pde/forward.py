@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from .base.validation import number, times
 from .markov.chain import Chain
 from .markov.distribution import Distribution
-from .markov.mixing import mixing_time, relaxation_time
+from .markov.relaxation import mixing_time, relaxation_time
 from .markov.transient import Evolution
 from .process import Model, Process, Start, warn_if_rough
 

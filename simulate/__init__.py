@@ -4,9 +4,9 @@ from .panels.design import read_design
 from .panels.frames import panel, regime_changes
 from .panels.storage import read_metadata, regenerate, write_panel
 from .panels.survey import Survey, Transfer
-from .times.first_passage import Passage, chance, passage
+from .times.binned import mixing_years, relaxation_years
 from .times.interval import Interval
-from .times.mixing import mixing_years, relaxation_years
+from .times.passages import Passage, chance, passage
 
 __all__ = [
     "Interval",

@@ -8,7 +8,7 @@ import numpy as np
 from ...pde.base.arrays import Floats, interpolate_rows
 from ...pde.base.errors import InputError
 from ...pde.markov.distribution import Distribution, quantiles
-from .result import Difference
+from .outcome import Difference
 from .rows import Row
 from .sample import Sample
 from .statistics import Comparison

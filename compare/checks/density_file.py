@@ -7,8 +7,8 @@ import numpy as np
 from ...pde.base.errors import InputError
 from ...pde.markov.distribution import Distribution
 from ...pde.model.parameters import REGIMES
-from ..reading.formats import open_table
 from ..reading.numerals import read_numbers
+from ..reading.opening import open_table
 
 _MOST_NODES = 2_000_000
 

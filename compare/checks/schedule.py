@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...pde.base.arrays import Integers
-from ...pde.markov.mixing import mixing_time
+from ...pde.markov.relaxation import mixing_time
 from ...pde.process import Process, Start
 from ...simulate.settings import whole_steps
 

@@ -13,10 +13,10 @@ from ..reading.source import plain
 from ..surveys.layout import Data, Layout, LayoutSettings
 from ..surveys.loading import load
 from ..surveys.observations import Observations
-from .estimators import APC_LABELS, MPC_ESTIMATORS, Grouping, apc, instrument, true_mpc
+from .definitions import APC_LABELS, MPC_ESTIMATORS, Grouping, apc, instrument, true_mpc
+from .estimates import Apc, Estimate, Estimates, FirstStage, Mpc
 from .groups import MOST_GROUPS, by_column, by_wealth, group_table
 from .regression import Fits, Regression
-from .result import Apc, Estimate, Estimates, FirstStage, Mpc
 
 _FEW_HOUSEHOLDS = 30
 _WEAK_F = 10

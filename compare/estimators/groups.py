@@ -9,7 +9,7 @@ from ...pde.base.arrays import Floats
 from ...pde.base.display import show
 from ...pde.base.errors import InputError
 from ..surveys.observations import Observations
-from .estimators import APC_LABELS, MPC_ESTIMATORS, Grouping, apc, true_mpc
+from .definitions import APC_LABELS, MPC_ESTIMATORS, Grouping, apc, true_mpc
 from .regression import Fits
 
 MOST_GROUPS = 1000

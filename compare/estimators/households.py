@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...pde.model.phenotypes import PHENOTYPES
 from ..surveys.observations import Observations
-from .estimators import Grouping, apc, first_difference, true_mpc
+from .definitions import Grouping, apc, first_difference, true_mpc
 from .regression import ratio_by_group
 
 # Halfway between the paper's hand-to-mouth household (0.25, 0.64) and the rest (0.09, 0.90).

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 
 from ...pde.base.validation import one_of
 from ...pde.model.parameters import REGIMES
-from ..estimators.estimators import MPC_ESTIMATORS
+from ..estimators.definitions import MPC_ESTIMATORS
+from ..estimators.estimates import Estimates
 from ..estimators.households import HIGH_APC, HIGH_MPC
-from ..estimators.result import Estimates
 from .style import GREY, PALETTE, axes, colours, finish, literal
 
 _MPC = "MPC (consumption per year, per unit of wealth)"

@@ -12,7 +12,7 @@ from ...pde.base.errors import InputError
 from ...pde.hjb.solution import Solution
 from ...pde.markov.distribution import quantiles
 from ...pde.markov.transient import Evolution
-from ..checks.result import Check
+from ..checks.outcome import Check
 from ..timings import Metastability
 from .style import GREY, PALETTE, WEALTH, YEARS, axes, colours, finish, literal, mark
 

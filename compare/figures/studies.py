@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from ...pde.base.validation import one_of
-from ..studies.result import Study, rate_text
+from ..studies.findings import Study, rate_text
 from .style import GREY, axes, colours, finish, literal
 
 _MARKERS = "osD^vP*Xh"

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...pde.base.arrays import Flags
 from ...pde.base.errors import InputError
-from ..estimators.estimators import Grouping, apc, first_difference, instrumented
+from ..estimators.definitions import Grouping, apc, first_difference, instrumented
 from ..estimators.households import HIGH_APC, HIGH_MPC
 from ..surveys.observations import Observations
 from .bootstrap import line_terms, lines, resampled_sums

@@ -9,7 +9,7 @@ from typing import Any
 from ...pde.base.display import strict_json
 from ...pde.base.errors import InputError
 from ...pde.base.files import write_text, writing
-from .replication import Record
+from .laboratory import Record
 
 _FORMAT = 1
 

@@ -1,148 +1,119 @@
-"""Running a study: strategies × economies × designs × replications."""
+"""One simulated survey, and what every strategy and estimator makes of it."""
 
-import itertools
-from collections.abc import Callable, Iterable, Mapping
-from functools import partial
-from importlib.metadata import version
-from os import PathLike
-from typing import Any
+import hashlib
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...pde.base.errors import InputError, warn
-from ...pde.base.validation import number, whole_number
-from ...pde.model.parameters import Parameters
-from ...simulate.panels.population import PanelModel
-from ...simulate.parallel import Client, Progress, Workers
-from ..strategies.catalogue import Choice, chosen
-from ..strategies.strategy import Strategy
-from .checkpoint import Checkpoint
-from .economies import subjects
-from .identity import identity
-from .replication import Batch, Design, Laboratory
-from .result import Study, failures
+from ...simulate.panels.recipe import Recipe
+from ...simulate.panels.survey import Survey, Transfer
+from ..estimators.estimation import estimate_apc, estimate_mpc
+from ..strategies.strategy import OnObservations, Strategy, observed
+from ..surveys.observations import Observations
+from .economies import Subject
 
-_BATCH = 20
-_MOST_SURVEYS = 1_000_000
-_MOST_ROWS_IN_A_SURVEY = 10_000_000
-_COLUMNS = [
-    "economy",
-    *Design._fields,
-    "replication",
-    "kind",
-    "name",
-    "found",
-    "estimate",
-    "low",
-    "high",
-    "failure",
-]
+ESTIMATORS = (
+    "mpc.pooled",
+    "mpc.fixed_effects",
+    "mpc.first_difference",
+    "mpc.iv",
+    "apc.ratio_of_means",
+)
+Record = dict[str, Any]
 
 
-def study(
-    strategies: Choice | Iterable[Choice] | Mapping[str, Choice] | None = None,
-    *,
-    parameters: Parameters | None = None,
-    economies: Iterable[str] | Mapping[str, PanelModel | str] | None = None,
-    households: int | Iterable[int] = (100, 300, 1000, 3000),
-    waves: int | Iterable[int] = 5,
-    every: float | Iterable[float] = 2,
-    error: float | Iterable[float] = (0, 0.1),
-    replications: int = 100,
-    seed: int = 0,
-    checkpoint: str | PathLike[str] | None = None,
-    threads: int | None = None,
-    client: Client | None = None,
-    progress: Progress | None = None,
-) -> Study:
-    """Measure how often strategies find a trap, in economies with and without one.
+class Design(NamedTuple):
+    """`error` is the relative measurement error in each of wealth, income and consumption."""
 
-    Parameters
-    ----------
-    strategies
-        Names of built-in ones (by default, all), or functions from a panel to True or False. They
-        see `household`, `year`, `wealth`, `income` and `consumption`, and never the truth.
-    parameters, economies
-        The trap's parameters, and some of "trap", "transitory", "types" and "liquidity" (default:
-        all). A dict may also name solutions, mixtures, diffusions or `pde.Liquidity` of your own.
-    households, waves, every, error
-        One or more values each; every combination is a design. `waves` counts interviews, `every`
-        is the years between them, and `error` is the relative measurement error in wealth, income
-        and consumption.
-    checkpoint
-        A folder that keeps finished work. Calling again with the same settings resumes.
-    threads, client
-        How many local processes to use (default: one a core), or a Dask client.
-    """
-    designs = [
-        Design(*values)
-        for values in itertools.product(
-            _values(
-                "households", households, lambda n, v: whole_number(n, v, at_least=2, at_most=10**7)
+    households: int
+    waves: int
+    every: float
+    error: float
+
+
+class Batch(NamedTuple):
+    economy: str
+    design: Design
+    replications: range
+
+
+@dataclass(frozen=True)
+class Laboratory:
+    subjects: dict[str, Subject]
+    strategies: dict[str, Strategy]
+    seed: int
+
+    def run(self, batch: Batch) -> list[Record]:
+        """A record for each strategy and estimator in each replication, whether or not it fails."""
+        with warnings.catch_warnings(action="ignore"):
+            return [
+                {
+                    "economy": batch.economy,
+                    **batch.design._asdict(),
+                    "replication": number,
+                    **record,
+                }
+                for number in batch.replications
+                for record in self._replicate(batch.economy, batch.design, number)
+            ]
+
+    def recipe(self, economy: str, design: Design, number: int, *, experiment: bool) -> Recipe:
+        """The seed depends on these alone, so adding to a study changes none of its old results."""
+        subject, error = self.subjects[economy], design.error
+        digest = hashlib.sha256(repr((self.seed, economy, tuple(design), number)).encode()).digest()
+        transfers = [Transfer(year=0, amount=0, up_to=subject.transfer)] * experiment
+        return Recipe(
+            subject.types,
+            households=design.households,
+            years=(design.waves - 1) * design.every,
+            every=design.every,
+            survey=Survey(
+                wealth_error=error, income_error=error, consumption_error=error, transfers=transfers
             ),
-            _values("waves", waves, lambda n, v: whole_number(n, v, at_least=2, at_most=10**4)),
-            _values("every", every, lambda n, v: number(n, v, above=0)),
-            _values("error", error, lambda n, v: number(n, v, at_least=0)),
+            seed=int.from_bytes(digest[:8]),
         )
-    ]
-    replications = whole_number("replications", replications, at_least=2, at_most=_MOST_SURVEYS)
-    seed, workers = (
-        whole_number("seed", seed, at_least=0, at_most=2**64 - 1),
-        Workers(threads, progress, client, processes=True),
-    )
-    tests = chosen(strategies)
-    laboratory = Laboratory(subjects(economies, parameters or Parameters()), tests, seed)
-    cells = list(itertools.product(laboratory.subjects, designs))
-    if (
-        len(cells) * replications > _MOST_SURVEYS
-        or max(d.households * d.waves for d in designs) > _MOST_ROWS_IN_A_SURVEY
-    ):
-        raise InputError(
-            f"A study is limited to {_MOST_SURVEYS:,} surveys of up to {_MOST_ROWS_IN_A_SURVEY:,} "
-            "rows each. Use fewer designs or replications, or smaller ones."
-        )
-    # Building each recipe once refuses a bad design now, not as a failure of every replication.
-    recipes = [laboratory.recipe(*cell, 0, experiment=False).metadata() for cell in cells]
-    kept = Checkpoint(checkpoint, partial(_settings, tests, recipes, replications))
-    batches = [
-        Batch(*cell, range(replications)[first : first + _BATCH])
-        for cell in cells
-        for first in range(0, replications, _BATCH)
-    ]
 
-    done = {index: records for index in range(len(batches)) if (records := kept.load(index))}
-    missing = [index for index in range(len(batches)) if index not in done]
-    remaining = workers.part(len(done) / len(batches), 1).map(
-        laboratory.run, [batches[i] for i in missing]
-    )
-    for records, index in zip(remaining, missing, strict=True):
-        kept.save(index, records)
-        done[index] = records
-    rows = pd.DataFrame(
-        [record for index in sorted(done) for record in done[index]], columns=_COLUMNS
-    )
-    truth = {name: {"mpc": s.mpc, "apc": s.apc} for name, s in laboratory.subjects.items()}
-    for failure in failures(rows[rows["kind"] == "strategy"]):
-        warn(f"{failure}. Those count as finding nothing.")
-    return Study(replications=rows, truth=truth, seed=seed)
+    def _replicate(self, economy: str, design: Design, number: int) -> Iterator[Record]:
+        @cache
+        def panel(experiment: bool) -> pd.DataFrame:
+            recipe = self.recipe(economy, design, number, experiment=experiment)
+            parts = [pd.DataFrame(recipe.columns(chunk)) for chunk in recipe.chunks]
+            return pd.concat(parts, ignore_index=True).drop(columns="regime")
+
+        @cache
+        def data(experiment: bool) -> Observations:
+            return observed(panel(experiment))
+
+        def verdict(strategy: Strategy) -> Record:
+            if isinstance(strategy.test, OnObservations):
+                return {"found": bool(strategy.test.decide(data(strategy.experiment)))}
+            return {"found": bool(strategy(panel(strategy.experiment).copy()))}
+
+        for name, strategy in self.strategies.items():
+            yield {"kind": "strategy", "name": name, **_attempt(verdict, strategy)}
+        for name in ESTIMATORS if math.isfinite(self.subjects[economy].apc) else ():
+            yield {
+                "kind": "estimator",
+                "name": name,
+                **_attempt(lambda n: _estimate(data(False), n), name),
+            }
 
 
-def _settings(
-    tests: dict[str, Strategy], recipes: list[dict[str, Any]], replications: int
-) -> dict[str, Any]:
-    """All that must be the same for a study to resume."""
-    return {
-        "release": version("povertytrap"),
-        "replications": replications,
-        "strategies": {name: identity(test) for name, test in tests.items()},
-        "surveys": [[recipe["panel"], recipe["fingerprint"]] for recipe in recipes],
-    }
+def _estimate(data: Observations, name: str) -> Record:
+    kind, key = name.split(".")
+    found = estimate_mpc(data, key, quickly=True) if kind == "mpc" else estimate_apc(data, key)
+    if found is None or math.isnan(found.se):
+        return {"failure": "not identified"}
+    return {"estimate": found.estimate, "low": found.interval[0], "high": found.interval[1]}
 
 
-def _values(name: str, given: Any, check: Callable[[str, Any], Any]) -> list[Any]:
-    values = sorted(
-        {check(name, value) for value in (given if isinstance(given, Iterable) else [given])}
-    )
-    if not values:
-        raise InputError(f"{name} needs at least one value.")
-    return values
+def _attempt(function: Callable[[Any], Record], argument: Any) -> Record:
+    try:
+        return function(argument)
+    except Exception as error:  # A user's strategy may fail in any way, and that is a result.
+        return {"failure": f"{type(error).__name__}: {error}"[:200]}

@@ -12,8 +12,8 @@ import pandas as pd
 
 from ...pde.base.errors import InputError, warn
 from ...pde.model.parameters import REGIMES
-from ...simulate.panels.formats import stored_metadata
-from ..reading.formats import open_table
+from ...simulate.panels.writers import stored_metadata
+from ..reading.opening import open_table
 from ..reading.source import Source, frame_source, plain
 
 Data = pd.DataFrame | str | PathLike[str]

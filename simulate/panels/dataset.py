@@ -16,8 +16,8 @@ from ...pde.base.display import strict_json
 from ...pde.base.errors import InputError
 from ...pde.base.files import replacing, require_free, write_text, writing
 from ..parallel import Workers
-from .formats import MANIFEST, stored_metadata, write_parquet
 from .recipe import Recipe
+from .writers import MANIFEST, stored_metadata, write_parquet
 
 CHUNKS_PER_FILE = 8
 

@@ -13,10 +13,10 @@ from ...pde.base.validation import one_of
 from ..parallel import Client, Progress, Workers
 from .dataset import require_free_folder, unfinished, write_dataset
 from .design import stored_design
-from .formats import MOST_STATA_ROWS, WRITERS, side_file, stored_metadata
 from .frames import bytes_per_row
 from .population import PanelModel
 from .recipe import Recipe, Settings
+from .writers import MOST_STATA_ROWS, WRITERS, side_file, stored_metadata
 
 MOST_ROWS_IN_ONE_FILE = 50_000_000
 # Bytes on disk for each byte in memory.

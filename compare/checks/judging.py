@@ -13,7 +13,7 @@ from ...simulate.settings import checked_tables
 from . import claimed
 from .density_file import read_density
 from .forecast import Forecasts, forecasts
-from .result import Check, Test, Verdict
+from .outcome import Check, Test, Verdict
 from .rows import Row, flow_rows, passage_rows, path_rows, stationary_rows
 from .sample import Sample, run
 from .schedule import Schedule, schedule

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...pde.base.display import Displayed, Table, show
 from .economies import ECONOMIES
-from .replication import Design
+from .laboratory import Design
 
 DESIGN = list(Design._fields)
 _POWER = 0.8

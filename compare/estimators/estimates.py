@@ -13,7 +13,7 @@ from scipy import special
 from ...pde.base.display import Displayed, Table, show
 from ...pde.base.validation import whole_number
 from ..surveys.observations import Observations
-from .estimators import APC_LABELS, MPC_ESTIMATORS
+from .definitions import APC_LABELS, MPC_ESTIMATORS
 from .groups import MOST_GROUPS, by_wealth, group_table
 from .households import confusion, household_table
 

@@ -1,0 +1,148 @@
+"""Running a study: strategies × economies × designs × replications."""
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from importlib.metadata import version
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from ...pde.base.errors import InputError, warn
+from ...pde.base.validation import number, whole_number
+from ...pde.model.parameters import Parameters
+from ...simulate.panels.population import PanelModel
+from ...simulate.parallel import Client, Progress, Workers
+from ..strategies.catalogue import Choice, chosen
+from ..strategies.strategy import Strategy
+from .checkpoint import Checkpoint
+from .economies import subjects
+from .findings import Study, failures
+from .identity import identity
+from .laboratory import Batch, Design, Laboratory
+
+_BATCH = 20
+_MOST_SURVEYS = 1_000_000
+_MOST_ROWS_IN_A_SURVEY = 10_000_000
+_COLUMNS = [
+    "economy",
+    *Design._fields,
+    "replication",
+    "kind",
+    "name",
+    "found",
+    "estimate",
+    "low",
+    "high",
+    "failure",
+]
+
+
+def study(
+    strategies: Choice | Iterable[Choice] | Mapping[str, Choice] | None = None,
+    *,
+    parameters: Parameters | None = None,
+    economies: Iterable[str] | Mapping[str, PanelModel | str] | None = None,
+    households: int | Iterable[int] = (100, 300, 1000, 3000),
+    waves: int | Iterable[int] = 5,
+    every: float | Iterable[float] = 2,
+    error: float | Iterable[float] = (0, 0.1),
+    replications: int = 100,
+    seed: int = 0,
+    checkpoint: str | PathLike[str] | None = None,
+    threads: int | None = None,
+    client: Client | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Measure how often strategies find a trap, in economies with and without one.
+
+    Parameters
+    ----------
+    strategies
+        Names of built-in ones (by default, all), or functions from a panel to True or False. They
+        see `household`, `year`, `wealth`, `income` and `consumption`, and never the truth.
+    parameters, economies
+        The trap's parameters, and some of "trap", "transitory", "types" and "liquidity" (default:
+        all). A dict may also name solutions, mixtures, diffusions or `pde.Liquidity` of your own.
+    households, waves, every, error
+        One or more values each; every combination is a design. `waves` counts interviews, `every`
+        is the years between them, and `error` is the relative measurement error in wealth, income
+        and consumption.
+    checkpoint
+        A folder that keeps finished work. Calling again with the same settings resumes.
+    threads, client
+        How many local processes to use (default: one a core), or a Dask client.
+    """
+    designs = [
+        Design(*values)
+        for values in itertools.product(
+            _values(
+                "households", households, lambda n, v: whole_number(n, v, at_least=2, at_most=10**7)
+            ),
+            _values("waves", waves, lambda n, v: whole_number(n, v, at_least=2, at_most=10**4)),
+            _values("every", every, lambda n, v: number(n, v, above=0)),
+            _values("error", error, lambda n, v: number(n, v, at_least=0)),
+        )
+    ]
+    replications = whole_number("replications", replications, at_least=2, at_most=_MOST_SURVEYS)
+    seed, workers = (
+        whole_number("seed", seed, at_least=0, at_most=2**64 - 1),
+        Workers(threads, progress, client, processes=True),
+    )
+    tests = chosen(strategies)
+    laboratory = Laboratory(subjects(economies, parameters or Parameters()), tests, seed)
+    cells = list(itertools.product(laboratory.subjects, designs))
+    if (
+        len(cells) * replications > _MOST_SURVEYS
+        or max(d.households * d.waves for d in designs) > _MOST_ROWS_IN_A_SURVEY
+    ):
+        raise InputError(
+            f"A study is limited to {_MOST_SURVEYS:,} surveys of up to {_MOST_ROWS_IN_A_SURVEY:,} "
+            "rows each. Use fewer designs or replications, or smaller ones."
+        )
+    # Building each recipe once refuses a bad design now, not as a failure of every replication.
+    recipes = [laboratory.recipe(*cell, 0, experiment=False).metadata() for cell in cells]
+    kept = Checkpoint(checkpoint, partial(_settings, tests, recipes, replications))
+    batches = [
+        Batch(*cell, range(replications)[first : first + _BATCH])
+        for cell in cells
+        for first in range(0, replications, _BATCH)
+    ]
+
+    done = {index: records for index in range(len(batches)) if (records := kept.load(index))}
+    missing = [index for index in range(len(batches)) if index not in done]
+    remaining = workers.part(len(done) / len(batches), 1).map(
+        laboratory.run, [batches[i] for i in missing]
+    )
+    for records, index in zip(remaining, missing, strict=True):
+        kept.save(index, records)
+        done[index] = records
+    rows = pd.DataFrame(
+        [record for index in sorted(done) for record in done[index]], columns=_COLUMNS
+    )
+    truth = {name: {"mpc": s.mpc, "apc": s.apc} for name, s in laboratory.subjects.items()}
+    for failure in failures(rows[rows["kind"] == "strategy"]):
+        warn(f"{failure}. Those count as finding nothing.")
+    return Study(replications=rows, truth=truth, seed=seed)
+
+
+def _settings(
+    tests: dict[str, Strategy], recipes: list[dict[str, Any]], replications: int
+) -> dict[str, Any]:
+    """All that must be the same for a study to resume."""
+    return {
+        "release": version("povertytrap"),
+        "replications": replications,
+        "strategies": {name: identity(test) for name, test in tests.items()},
+        "surveys": [[recipe["panel"], recipe["fingerprint"]] for recipe in recipes],
+    }
+
+
+def _values(name: str, given: Any, check: Callable[[str, Any], Any]) -> list[Any]:
+    values = sorted(
+        {check(name, value) for value in (given if isinstance(given, Iterable) else [given])}
+    )
+    if not values:
+        raise InputError(f"{name} needs at least one value.")
+    return values
