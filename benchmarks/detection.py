@@ -14,7 +14,7 @@ from povertytrap.compare.checks.judging import judge
 from povertytrap.compare.checks.sample import run
 from povertytrap.compare.checks.schedule import schedule
 from povertytrap.pde.process import Process
-from povertytrap.simulate.parallel import Workers
+from povertytrap.simulate.parallel.workers import Workers
 
 SEEDS, HOUSEHOLDS = 10, 100_000
 SIZES = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)

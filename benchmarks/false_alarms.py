@@ -12,7 +12,7 @@ from povertytrap.compare.checks.judging import FALSE_ALARM_RATE, judge
 from povertytrap.compare.checks.sample import run
 from povertytrap.compare.checks.schedule import schedule
 from povertytrap.pde.process import Process
-from povertytrap.simulate.parallel import Workers
+from povertytrap.simulate.parallel.workers import Workers
 
 
 def main() -> None:

@@ -38,7 +38,7 @@ def check(
     """Test the forward equation against simulated households."""
     with terminal(as_json) as screen:
         from .. import compare, pde
-        from ..simulate.cluster import connected
+        from ..simulate.parallel.cluster import connected
 
         parameters = options.parameters(preset, config, changes)
         options.require_figure_path(figure, overwrite=overwrite)

@@ -44,7 +44,7 @@ def sweep(
     """Solve over a range of one or two parameters."""
     with terminal(as_json) as screen:
         from .. import compare, pde
-        from ..simulate.cluster import connected
+        from ..simulate.parallel.cluster import connected
 
         parameters = options.parameters(preset, config, changes)
         plans = [dict(map(_axis, vary))] if vary else [dict([_axis(name)]) for name in _RANGES]

@@ -71,8 +71,8 @@ def simulate(
     """Write a synthetic household panel."""
     with terminal(as_json) as screen:
         from ..simulate import write_panel
-        from ..simulate.cluster import connected
         from ..simulate.panels.design import design
+        from ..simulate.parallel.cluster import connected
 
         parameters, document = options.configuration(preset, config, changes)
         listed = None if wave_years is None else options.numerals("--wave-years", wave_years)
@@ -119,7 +119,7 @@ def regenerate(
     """Make a panel again from its metadata, in any format."""
     with terminal(as_json) as screen:
         from ..simulate import regenerate
-        from ..simulate.cluster import connected
+        from ..simulate.parallel.cluster import connected
 
         with connected(scheduler) as client, screen.progress("Simulating") as progress:
             written = regenerate(

@@ -58,7 +58,7 @@ def study(
     with terminal(as_json) as screen:
         from .. import compare
         from ..compare.studies.checkpoint import clear
-        from ..simulate.cluster import connected
+        from ..simulate.parallel.cluster import connected
 
         parameters = options.parameters(preset, config, changes)
         folder = options.folder(

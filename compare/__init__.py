@@ -18,7 +18,7 @@ from .strategies.catalogue import STRATEGIES, Diagnosis, diagnose
 from .strategies.strategy import Strategy, Verdict
 from .studies.findings import Study
 from .studies.running import study
-from .timings import Metastability, metastability
+from .times.metastability import Metastability, metastability
 
 __all__ = [
     "STRATEGIES",

@@ -8,7 +8,7 @@ from ...pde.base.errors import InputError
 from ...pde.base.validation import whole_number
 from ...pde.markov.distribution import Distribution
 from ...pde.process import Model, Process, Start
-from ...simulate.parallel import Client, Progress, Workers
+from ...simulate.parallel.workers import Client, Progress, Workers
 from ...simulate.settings import checked_tables
 from . import claimed
 from .density_file import read_density

@@ -19,7 +19,7 @@ from ...pde.base.validation import number, one_of
 from ...pde.model.config import config_text
 from ...pde.model.parameters import NAMES, L, W
 from ...pde.model.primitives import jump_rates
-from ...simulate.parallel import Progress
+from ...simulate.parallel.workers import Progress
 from ..replication.printed import PRINTED
 from .sweeps import LEVELS, years_L_to_H
 

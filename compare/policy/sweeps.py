@@ -17,7 +17,7 @@ from ...pde.hjb.solver import solve_with_caveats
 from ...pde.markov.absorption import Absorption
 from ...pde.markov.chain import Chain
 from ...pde.model.parameters import NAMES, Parameters
-from ...simulate.parallel import Client, Progress, Workers
+from ...simulate.parallel.workers import Client, Progress, Workers
 from ..replication.anatomy import valley_depth
 
 LEVELS = (

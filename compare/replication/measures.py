@@ -14,10 +14,10 @@ from ...pde.markov.elimination import NEGLIGIBLE_RATE, Elimination
 from ...pde.model.parameters import REGIMES, H, L, W
 from ...pde.model.primitives import log_steady_state
 from ...pde.process import Process
-from ...simulate.parallel import Workers
+from ...simulate.parallel.workers import Workers
 from ...simulate.times.interval import Z_95
 from ..checks.schedule import schedule
-from ..timings import standard_routes
+from ..times.metastability import standard_routes
 from .anatomy import Solved, at_attractor, attractors_of, local_spread, net_return, phenotype_table
 from .printed import PRINTED
 

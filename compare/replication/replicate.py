@@ -9,7 +9,7 @@ from ... import pde
 from ...pde.base.display import Displayed, Table, show
 from ...pde.base.validation import whole_number
 from ...pde.hjb.published import solve_as_published
-from ...simulate.parallel import Progress, Workers
+from ...simulate.parallel.workers import Progress, Workers
 from .anatomy import Anatomy, anatomy
 from .evidence import evidence
 from .measures import simulated_numbers, solved_numbers

@@ -13,7 +13,7 @@ from ...pde.base.errors import InputError, warn
 from ...pde.base.validation import number, whole_number
 from ...pde.model.parameters import Parameters
 from ...simulate.panels.population import PanelModel
-from ...simulate.parallel import Client, Progress, Workers
+from ...simulate.parallel.workers import Client, Progress, Workers
 from ..strategies.catalogue import Choice, chosen
 from ..strategies.strategy import Strategy
 from .checkpoint import Checkpoint

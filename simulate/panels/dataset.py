@@ -15,7 +15,7 @@ from pyarrow import parquet
 from ...pde.base.display import strict_json
 from ...pde.base.errors import InputError
 from ...pde.base.files import replacing, require_free, write_text, writing
-from ..parallel import Workers
+from ..parallel.workers import Workers
 from .recipe import Recipe
 from .writers import MANIFEST, stored_metadata, write_parquet
 

@@ -8,7 +8,7 @@ import psutil
 import pyarrow as pa
 
 from ...pde.base.errors import InputError
-from ..parallel import Client, Progress, Workers
+from ..parallel.workers import Client, Progress, Workers
 from .population import PanelModel, PanelStart
 from .recipe import Recipe, Settings
 from .survey import Survey

@@ -12,7 +12,7 @@ from ...pde.markov.diffusion import Diffusion
 from ...pde.process import Start
 from ..cohort import Cohort, first_states, id_array
 from ..kernel.tables import Tables
-from ..parallel import Chunks, Workers
+from ..parallel.workers import Chunks, Workers
 from ..settings import MOST_STEPS
 from .interval import Z_95, Interval
 

@@ -18,7 +18,7 @@ from ...pde.base.jit import compiled
 from ...pde.markov.diffusion import Diffusion, State, locate
 from ..cohort import Cohort
 from ..kernel.tables import Tables
-from ..parallel import Workers
+from ..parallel.workers import Workers
 from .interval import Interval
 
 _REPLICATES = 10

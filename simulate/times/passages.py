@@ -15,7 +15,7 @@ from ...pde.markov.chain import Chain
 from ...pde.markov.diffusion import Diffusion, State
 from ...pde.markov.targets import Target, ending_at
 from ...pde.process import Model, Process, Start
-from ..parallel import Progress, Workers
+from ..parallel.workers import Progress, Workers
 from ..settings import checked_tables, whole_steps
 from .direct import Arrivals, follow
 from .ensemble import weighted_ensemble

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from povertytrap import compare, pde, simulate
 from povertytrap.cli.app import app
-from povertytrap.simulate import cluster
+from povertytrap.simulate.parallel import cluster
 
 
 @pytest.fixture(scope="module")

@@ -12,8 +12,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar, overload
 
-from ..pde.base.errors import NumericalError
-from ..pde.base.validation import whole_number
+from ...pde.base.errors import NumericalError
+from ...pde.base.validation import whole_number
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")

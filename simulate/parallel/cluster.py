@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any
 
-from ..pde.base.errors import InputError, NumericalError
-from .parallel import Client, Submit
+from ...pde.base.errors import InputError, NumericalError
+from .workers import Client, Submit
 
 _SECONDS_TO_CONNECT = 10
 

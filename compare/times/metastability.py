@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from .. import pde, simulate
-from ..pde.base.display import Displayed, Table, show
-from ..pde.base.errors import InputError, NumericalError
-from ..pde.markov.absorption import Absorption
-from ..pde.markov.chain import Chain
-from ..pde.markov.relaxation import mixing_time, relaxation_time
-from ..pde.process import Model, Process
-from ..simulate.parallel import Progress, Workers
-from ..simulate.times.binned import FEWEST_HOUSEHOLDS, MOST_HOUSEHOLDS
+from ... import pde, simulate
+from ...pde.base.display import Displayed, Table, show
+from ...pde.base.errors import InputError, NumericalError
+from ...pde.markov.absorption import Absorption
+from ...pde.markov.chain import Chain
+from ...pde.markov.relaxation import mixing_time, relaxation_time
+from ...pde.process import Model, Process
+from ...simulate.parallel.workers import Progress, Workers
+from ...simulate.times.binned import FEWEST_HOUSEHOLDS, MOST_HOUSEHOLDS
 
 if TYPE_CHECKING:
     import pandas as pd
