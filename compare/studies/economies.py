@@ -12,7 +12,7 @@ from ...pde.base.validation import one_of
 from ...pde.hjb.liquidity import Liquidity
 from ...pde.hjb.solver import solve
 from ...pde.model.parameters import Parameters
-from ...simulate.panels.observables import Economy, economy_of
+from ...simulate.panels.economy import Economy, economy_of
 from ...simulate.panels.population import PanelModel
 
 ECONOMIES = ("trap", "transitory", "types", "liquidity")

@@ -20,7 +20,7 @@ from ..kernel.random import Stream
 from ..kernel.stepping import uniforms
 from ..kernel.tables import Tables
 from ..settings import checked_tables
-from .observables import Economy, economy_of
+from .economy import Economy, economy_of
 
 PanelModel = Model | Liquidity | Economy | Mapping[Any, float]
 PanelStart = str | Start | pd.DataFrame
