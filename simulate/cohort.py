@@ -12,7 +12,7 @@ from .kernel.events import CHANGE, Households
 from .kernel.lanes import WIDTH, aligned
 from .kernel.random import Stream
 from .kernel.tables import Tables
-from .parallel.workers import stop_if_cancelled
+from .parallel.pools import stop_if_cancelled
 
 Ids = NDArray[np.uint64]
 _STEPS_BETWEEN_CHECKS = 2**25

@@ -8,7 +8,8 @@ from ...pde.base.errors import InputError
 from ...pde.base.validation import whole_number
 from ...pde.markov.distribution import Distribution
 from ...pde.process import Model, Process, Start
-from ...simulate.parallel.workers import Client, Progress, Workers
+from ...simulate.parallel.cluster import Client
+from ...simulate.parallel.workers import Progress, Workers
 from ...simulate.settings import checked_tables
 from . import claimed
 from .density_file import read_density

@@ -10,7 +10,8 @@ from ...pde.base.arrays import Floats
 from ...pde.markov.diffusion import Diffusion
 from ...simulate.cohort import Cohort, first_states, id_array
 from ...simulate.kernel.tables import Tables
-from ...simulate.parallel.workers import Workers, chunks
+from ...simulate.parallel.chunks import chunks
+from ...simulate.parallel.workers import Workers
 from ...simulate.settings import checked_tables
 from .schedule import Schedule
 

@@ -19,7 +19,8 @@ from ...pde.markov.distribution import quantiles
 from ...pde.model.primitives import jump_rates
 from ...simulate.cohort import id_array
 from ...simulate.kernel.tables import Tables
-from ...simulate.parallel.workers import Chunks, Progress, Workers
+from ...simulate.parallel.chunks import Chunks
+from ...simulate.parallel.workers import Progress, Workers
 from ...simulate.settings import checked_tables, whole_steps
 from .arms import OUTCOMES, Arm, utility_steps
 

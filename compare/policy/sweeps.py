@@ -17,7 +17,8 @@ from ...pde.hjb.solver import solve_with_caveats
 from ...pde.markov.absorption import Absorption
 from ...pde.markov.chain import Chain
 from ...pde.model.parameters import NAMES, Parameters
-from ...simulate.parallel.workers import Client, Progress, Workers
+from ...simulate.parallel.cluster import Client
+from ...simulate.parallel.workers import Progress, Workers
 from ..replication.anatomy import valley_depth
 
 LEVELS = (

@@ -13,7 +13,8 @@ from ...pde.base.errors import InputError, warn
 from ...pde.base.validation import number, whole_number
 from ...pde.model.parameters import Parameters
 from ...simulate.panels.population import PanelModel
-from ...simulate.parallel.workers import Client, Progress, Workers
+from ...simulate.parallel.cluster import Client
+from ...simulate.parallel.workers import Progress, Workers
 from ..strategies.catalogue import Choice, chosen
 from ..strategies.strategy import Strategy
 from .checkpoint import Checkpoint

@@ -8,7 +8,8 @@ import psutil
 import pyarrow as pa
 
 from ...pde.base.errors import InputError
-from ..parallel.workers import Client, Progress, Workers
+from ..parallel.cluster import Client
+from ..parallel.workers import Progress, Workers
 from .population import PanelModel, PanelStart
 from .recipe import Recipe, Settings
 from .survey import Survey

@@ -18,7 +18,7 @@ from ...pde.base.validation import number, times
 from ...pde.markov.diffusion import State
 from ...pde.markov.distribution import Distribution
 from ...pde.model.phenotypes import PHENOTYPES
-from ..parallel.workers import chunks
+from ..parallel.chunks import chunks
 from ..settings import checked_households, whole_steps
 from .fieldwork import Fieldwork
 from .population import Columns, GivenStates, PanelModel, PanelStart, Population

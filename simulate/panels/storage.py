@@ -10,7 +10,8 @@ from ...pde.base.display import strict_json
 from ...pde.base.errors import InputError, warn
 from ...pde.base.files import replacing, require_free
 from ...pde.base.validation import one_of
-from ..parallel.workers import Client, Progress, Workers
+from ..parallel.cluster import Client
+from ..parallel.workers import Progress, Workers
 from .dataset import require_free_folder, unfinished, write_dataset
 from .design import stored_design
 from .frames import bytes_per_row

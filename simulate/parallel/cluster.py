@@ -5,10 +5,13 @@ import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
-from typing import Any
+from typing import Any, TypeAlias
 
 from ...pde.base.errors import InputError, NumericalError
-from .workers import Client, Submit
+from .pools import Submit
+
+# A `dask.distributed.Client`, which is optional and so not imported.
+Client: TypeAlias = Any
 
 _SECONDS_TO_CONNECT = 10
 

@@ -15,7 +15,8 @@ from ...pde.markov.distribution import Distribution
 from ...pde.process import Model, Process, Start
 from ..cohort import Cohort, first_states, id_array
 from ..kernel.tables import Tables
-from ..parallel.workers import Chunks, Progress, Workers
+from ..parallel.chunks import Chunks
+from ..parallel.workers import Progress, Workers
 from ..settings import checked_tables
 from .interval import Interval
 

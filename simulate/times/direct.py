@@ -12,7 +12,8 @@ from ...pde.markov.diffusion import Diffusion
 from ...pde.process import Start
 from ..cohort import Cohort, first_states, id_array
 from ..kernel.tables import Tables
-from ..parallel.workers import Chunks, Workers
+from ..parallel.chunks import Chunks
+from ..parallel.workers import Workers
 from ..settings import MOST_STEPS
 from .interval import Z_95, Interval
 

@@ -1,0 +1,73 @@
+"""Work on this machine: in threads, or in processes."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+from ...pde.base.errors import NumericalError
+
+# Starts work on one piece, and returns a function that waits for the result.
+Submit = Callable[[Any], Callable[[], Any]]
+_this_thread = threading.local()
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def stop_if_cancelled() -> None:
+    """Long work calls this now and then, since a thread cannot be interrupted from outside."""
+    cancelled = getattr(_this_thread, "cancelled", None)
+    if cancelled is not None and cancelled.is_set():
+        raise CancelledError
+
+
+@contextmanager
+def on_threads(
+    work: Callable[[Any], Any], count: int
+) -> Iterator[tuple[Submit, Callable[[], int]]]:
+    cancelled = threading.Event()
+    pool = ThreadPoolExecutor(
+        count, initializer=setattr, initargs=(_this_thread, "cancelled", cancelled)
+    )
+    try:
+        yield (lambda piece: pool.submit(work, piece).result), lambda: 2 * count
+    finally:
+        cancelled.set()
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def on_processes(
+    work: Callable[[Any], Any], count: int
+) -> Iterator[tuple[Submit, Callable[[], int]]]:
+    """loky sends a notebook's functions too, and needs no `if __name__ == "__main__"` guard."""
+    from joblib.externals import loky
+
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    pool = loky.ProcessPoolExecutor(
+        count, initializer=_adopt, initargs=(loky.wrap_non_picklable_objects(work),), env=one_thread
+    )
+    try:
+        yield (lambda piece: pool.submit(_adopted, piece).result), lambda: 8 * count
+    except loky.BrokenProcessPool as error:
+        raise NumericalError(
+            "A worker process died. Try again with threads=1, to see why."
+        ) from error
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _adopt(work: Callable[[Any], Any]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
+    sys.stdout = sys.stderr  # The parent's output may be JSON.
+    _this_thread.work = work
+
+
+def _adopted(piece: Any) -> Any:
+    return _this_thread.work(piece)
