@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...pde.base.errors import InputError, warn
 from ...pde.model.parameters import REGIMES
-from ...simulate.panels.writers import stored_metadata
+from ...simulate.panels.metadata import stored_metadata
 from ..reading.opening import open_table
 from ..reading.source import Source, frame_source, plain
 

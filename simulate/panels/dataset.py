@@ -16,8 +16,9 @@ from ...pde.base.display import strict_json
 from ...pde.base.errors import InputError
 from ...pde.base.files import replacing, require_free, write_text, writing
 from ..parallel.workers import Workers
+from .metadata import MANIFEST, stored_metadata
 from .recipe import Recipe
-from .writers import MANIFEST, stored_metadata, write_parquet
+from .writers import write_parquet
 
 CHUNKS_PER_FILE = 8
 

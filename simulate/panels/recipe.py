@@ -21,10 +21,10 @@ from ...pde.model.phenotypes import PHENOTYPES
 from ..parallel.chunks import chunks
 from ..settings import checked_households, whole_steps
 from .fieldwork import Fieldwork
+from .metadata import PANEL_FORMAT
 from .population import Columns, GivenStates, PanelModel, PanelStart, Population
 from .survey import Survey
 
-PANEL_FORMAT = 1
 _MOST_WAVES = 10**6
 _MOST_STORED_STATES = 100_000
 

@@ -15,9 +15,10 @@ from ..parallel.workers import Progress, Workers
 from .dataset import require_free_folder, unfinished, write_dataset
 from .design import stored_design
 from .frames import bytes_per_row
+from .metadata import side_file, stored_metadata
 from .population import PanelModel
 from .recipe import Recipe, Settings
-from .writers import MOST_STATA_ROWS, WRITERS, side_file, stored_metadata
+from .writers import MOST_STATA_ROWS, WRITERS
 
 MOST_ROWS_IN_ONE_FILE = 50_000_000
 # Bytes on disk for each byte in memory.

@@ -1,7 +1,6 @@
-"""Streams of tables as Parquet, CSV and Stata files, and the metadata that goes with them."""
+"""Streams of tables as Parquet, CSV and Stata files."""
 
 import io
-import json
 import struct
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -13,14 +12,10 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 from ...pde.base.display import strict_json
-from ...pde.base.errors import InputError
 from ...pde.base.files import as_plain_text
-from ...pde.base.text import decode, read_bytes
-from .recipe import PANEL_FORMAT
+from .metadata import PARQUET_KEY
 
-MANIFEST = "_povertytrap.json"
 MOST_STATA_ROWS = 2_147_483_619
-_KEY = b"povertytrap"
 _LABELS = {
     "household": "Household id",
     "year": "Years since the start",
@@ -52,7 +47,7 @@ def write_parquet(path: Path, tables: Iterable[pa.Table], metadata: dict[str, An
     try:
         for table in tables:
             if writer is None:
-                schema = table.schema.with_metadata({_KEY: strict_json(metadata)})
+                schema = table.schema.with_metadata({PARQUET_KEY: strict_json(metadata)})
                 # Looking for repeats among random floats takes longer than writing them.
                 repeats = [
                     f.name for f in schema if f.name == "year" or not pa.types.is_floating(f.type)
@@ -101,33 +96,6 @@ def write_stata(path: Path, tables: Iterable[pa.Table], metadata: dict[str, Any]
 
 
 WRITERS: dict[str, Writer] = {".parquet": write_parquet, ".csv": write_csv, ".dta": write_stata}
-
-
-def side_file(path: Path) -> Path:
-    """Where the metadata of a CSV or Stata file lives."""
-    return path.with_name(f"{path.name}.json")
-
-
-def stored_metadata(path: Path) -> dict[str, Any] | None:
-    """The metadata of a panel, a dataset or a side file; None if there is none."""
-    try:
-        if path.suffix.lower() == ".parquet" and path.is_file():
-            text = (parquet.read_schema(path).metadata or {}).get(_KEY, b"null").decode()
-        else:
-            is_json = path.suffix.lower() == ".json"
-            source = path / MANIFEST if path.is_dir() else path if is_json else side_file(path)
-            text = decode(read_bytes(source, limit=2**28)) if source.exists() else "null"
-        metadata = json.loads(text)
-    except (OSError, ValueError) as error:
-        raise InputError(f"The metadata of {path} is damaged: {error}") from error
-    if not isinstance(metadata, dict) or "fingerprint" not in metadata:
-        return None
-    if metadata.get("format") != PANEL_FORMAT:
-        raise InputError(
-            f"{path} has panel format {metadata.get('format')!r}, and this release reads format "
-            f"{PANEL_FORMAT}. Upgrade povertytrap."
-        )
-    return metadata
 
 
 def _inert(column: pa.ChunkedArray) -> pa.ChunkedArray | pa.Array:

@@ -1,0 +1,41 @@
+"""Where a stored panel keeps its metadata, and reading that back."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from pyarrow import parquet
+
+from ...pde.base.errors import InputError
+from ...pde.base.text import decode, read_bytes
+
+PANEL_FORMAT = 1
+MANIFEST = "_povertytrap.json"
+PARQUET_KEY = b"povertytrap"
+
+
+def side_file(path: Path) -> Path:
+    """Where the metadata of a CSV or Stata file lives."""
+    return path.with_name(f"{path.name}.json")
+
+
+def stored_metadata(path: Path) -> dict[str, Any] | None:
+    """The metadata of a panel, a dataset or a side file; None if there is none."""
+    try:
+        if path.suffix.lower() == ".parquet" and path.is_file():
+            text = (parquet.read_schema(path).metadata or {}).get(PARQUET_KEY, b"null").decode()
+        else:
+            is_json = path.suffix.lower() == ".json"
+            source = path / MANIFEST if path.is_dir() else path if is_json else side_file(path)
+            text = decode(read_bytes(source, limit=2**28)) if source.exists() else "null"
+        metadata = json.loads(text)
+    except (OSError, ValueError) as error:
+        raise InputError(f"The metadata of {path} is damaged: {error}") from error
+    if not isinstance(metadata, dict) or "fingerprint" not in metadata:
+        return None
+    if metadata.get("format") != PANEL_FORMAT:
+        raise InputError(
+            f"{path} has panel format {metadata.get('format')!r}, and this release reads format "
+            f"{PANEL_FORMAT}. Upgrade povertytrap."
+        )
+    return metadata
