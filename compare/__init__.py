@@ -10,15 +10,17 @@ from .estimators.estimates import Estimates
 from .estimators.estimation import estimate
 from .estimators.households import classify
 from .policy.calibration import Calibration, calibrate
-from .policy.experiment import Experiment, transfer
+from .policy.experiment import Experiment
 from .policy.sweeps import Sweep, sweep
+from .policy.transfer import transfer
 from .replication.anatomy import Anatomy, anatomy
 from .replication.replicate import Replication, replicate
 from .strategies.catalogue import STRATEGIES, Diagnosis, diagnose
 from .strategies.strategy import Strategy, Verdict
 from .studies.findings import Study
 from .studies.running import study
-from .times.metastability import Metastability, metastability
+from .times.metastability import metastability
+from .times.timings import Metastability
 
 __all__ = [
     "STRATEGIES",

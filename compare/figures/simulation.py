@@ -13,7 +13,7 @@ from ...pde.hjb.solution import Solution
 from ...pde.markov.distribution import quantiles
 from ...pde.markov.transient import Evolution
 from ..checks.outcome import Check
-from ..times.metastability import Metastability
+from ..times.timings import Metastability
 from .style import GREY, PALETTE, WEALTH, YEARS, axes, colours, finish, literal, mark
 
 

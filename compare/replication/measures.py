@@ -17,7 +17,7 @@ from ...pde.process import Process
 from ...simulate.parallel.workers import Workers
 from ...simulate.times.interval import Z_95
 from ..checks.schedule import schedule
-from ..times.metastability import standard_routes
+from ..times.routes import standard_routes
 from .anatomy import Solved, at_attractor, attractors_of, local_spread, net_return, phenotype_table
 from .printed import PRINTED
 

@@ -1,0 +1,38 @@
+"""What an experiment is worth to its group, and what it costs."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ... import pde
+from ...pde.base.arrays import Floats
+from ...pde.base.errors import warn
+from ...pde.model.primitives import jump_rates
+from .arms import Arm
+
+
+def value_table(
+    arms: tuple[Arm, Arm], gap: Floats, error: Floats, steps_per_year: int
+) -> pd.DataFrame:
+    value, worth = np.transpose([(arm.value(), arm.worth()) for arm in arms])
+    # The time step may cost as much as a year's consumption changing by a hundredth each step.
+    agrees = np.abs(gap) <= 4 * error + 0.01 * worth / steps_per_year
+    if not agrees.all():
+        message = "Simulated utility does not match the value function. Raise steps_per_year."
+        warn(message)
+    columns = {"value": value, "simulated": value + gap, "se": error, "agrees": agrees}
+    return pd.DataFrame(columns, index=["control", "treated"])
+
+
+def consumption_equivalent(p: pde.Parameters, before: float, after: float) -> float:
+    if p.gamma == 1:
+        return math.expm1(p.rho * (after - before))
+    return math.expm1(math.log(after / before) / (1 - p.gamma)) if after / before > 0 else math.nan
+
+
+def subsidy(old: pde.Parameters, new: pde.Parameters, treated: Arm) -> float:
+    others = new.replace(phi=old.phi, k_max=old.k_max, lambda_WL=old.lambda_WL)
+    if others != old or not np.array_equal(jump_rates(new), jump_rates(old)):
+        return math.nan
+    return (old.phi - new.phi) * treated.discounted_upgrades()
