@@ -7,10 +7,10 @@ import numpy as np
 
 from ... import pde
 from ...pde.base.arrays import Floats, Integers, interpolate_rows
+from ...pde.hjb.equilibrium import household_of
 from ...pde.markov.chain import Chain
 from ...pde.markov.transient import Evolution
 from ...pde.model.parameters import H, W
-from ...pde.model.primitives import utility, utility_offset
 from ...simulate.cohort import Cohort, Ids, first_states
 from ...simulate.kernel.tables import Tables
 from ...simulate.lookup import Lookup
@@ -41,15 +41,16 @@ class Arm:
 
     def worth(self) -> float:
         """The rise in value for each unit of a lasting rise in log consumption."""
-        p = self.solution.parameters
-        return 1 / p.rho if p.gamma == 1 else (1 - p.gamma) * self.value()
+        household = household_of(self.solution)
+        gamma = household.utility.gamma
+        return 1 / household.rho if gamma == 1 else (1 - gamma) * self.value()
 
     def discounted_upgrades(self) -> float:
         """Upgrades per household from now on, discounted at ρ, with those made at once."""
         chain = Chain(self.solution.diffusion)
         mass = chain.mass(self.start)
         time_spent = chain.elimination.factor(
-            np.full(chain.size, self.solution.parameters.rho)
+            np.full(chain.size, household_of(self.solution).rho)
         ).occupation(mass)
         at_once = chain.distribution(mass).shares[H] - self.start.shares[H]
         return float(at_once + chain.regime_changes(time_spent)[W, H])
@@ -58,15 +59,19 @@ class Arm:
         self, tables: Tables, ids: Ids, waves: Integers, steps_per_year: int
     ) -> tuple[Floats, Floats]:
         """Each household's outcomes at each wave, and its discounted utility less its value."""
-        solution, p = self.solution, self.solution.parameters
+        solution, household = self.solution, household_of(self.solution)
         states = first_states(solution.diffusion, self.start, tables.seed, ids)
         cohort, paths = Cohort(tables, ids, *states), []
-        flows = Lookup(solution.grid, solution.consumption, utility(p, solution.consumption))
-        surprise = utility_offset(p) / p.rho - Lookup(solution.grid, solution.value)(*states)[0]
-        last, decay = max(utility_steps(p, steps_per_year), int(waves[-1])), p.rho / steps_per_year
+        flows = Lookup(solution.grid, solution.consumption, household.utility(solution.consumption))
+        surprise = household.value_offset - Lookup(solution.grid, solution.value)(*states)[0]
+        last, decay = (
+            max(utility_steps(household.rho, steps_per_year), int(waves[-1])),
+            household.rho / steps_per_year,
+        )
         # Each step's utility counts for the time nearest to it.
         weights = (
-            -np.diff(np.exp(-decay * np.maximum(np.arange(last + 1) - 0.5, 0)), append=0) / p.rho
+            -np.diff(np.exp(-decay * np.maximum(np.arange(last + 1) - 0.5, 0)), append=0)
+            / household.rho
         )
         for step in range(last + 1):
             cohort.advance(step)
@@ -77,5 +82,5 @@ class Arm:
         return np.array(paths), surprise
 
 
-def utility_steps(p: pde.Parameters, steps_per_year: int) -> int:
-    return math.ceil(-math.log(_TAIL) / p.rho * steps_per_year)
+def utility_steps(rho: float, steps_per_year: int) -> int:
+    return math.ceil(-math.log(_TAIL) / rho * steps_per_year)

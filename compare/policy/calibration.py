@@ -17,8 +17,8 @@ from ...pde.base.display import Displayed, Table, frame_table, show
 from ...pde.base.errors import InputError, NumericalError, PovertyTrapError, warn
 from ...pde.base.validation import number, one_of
 from ...pde.model.config import config_text
+from ...pde.model.household import Household
 from ...pde.model.parameters import NAMES, L, W
-from ...pde.model.primitives import jump_rates
 from ...simulate.parallel.workers import Progress
 from ..replication.printed import PRINTED
 from .sweeps import LEVELS, years_L_to_H
@@ -102,7 +102,8 @@ def calibrate(
         )
     )
     first = [
-        jump_rates(start)[W, L] if name == "lambda_WL" else getattr(start, name) for name in names
+        Household.of(start).rates[W, L] if name == "lambda_WL" else getattr(start, name)
+        for name in names
     ]
     if not names or 0 in first:
         raise InputError("Name the parameters to fit, and start each of them above zero.")

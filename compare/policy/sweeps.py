@@ -16,6 +16,7 @@ from ...pde.hjb.solution import Solution
 from ...pde.hjb.solver import solve_with_caveats
 from ...pde.markov.absorption import Absorption
 from ...pde.markov.chain import Chain
+from ...pde.model.household import Household
 from ...pde.model.parameters import NAMES, Parameters
 from ...simulate.parallel.cluster import Client
 from ...simulate.parallel.workers import Progress, Workers
@@ -140,7 +141,7 @@ def _axis(name: str, given: Iterable[float]) -> list[float]:
 
 def _outcomes(base: Parameters, point: dict[str, float]) -> dict[str, Any]:
     try:
-        solution, caveats = solve_with_caveats(base.replace(**point), quickly=True)
+        solution, caveats = solve_with_caveats(Household.of(base.replace(**point)), quickly=True)
         years = years_L_to_H(solution)
     except PovertyTrapError as error:
         return point | {"failure": str(error), "warning": ""}

@@ -67,7 +67,7 @@ def transfer(
 
     tables = [checked_tables(arm.solution.diffusion, steps_per_year, seed) for arm in arms]
     last = whole_steps("years", number("years", years, above=0), steps_per_year)
-    for steps, remedy in ((last, "years"), (utility_steps(old, steps_per_year), "1/rho")):
+    for steps, remedy in ((last, "years"), (utility_steps(old.rho, steps_per_year), "1/rho")):
         if steps > _MOST_STEPS:
             raise InputError(
                 f"That takes over {_MOST_STEPS:,} steps. Lower {remedy} or steps_per_year."

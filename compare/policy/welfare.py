@@ -8,7 +8,7 @@ import pandas as pd
 from ... import pde
 from ...pde.base.arrays import Floats
 from ...pde.base.errors import warn
-from ...pde.model.primitives import jump_rates
+from ...pde.model.household import Household
 from .arms import Arm
 
 
@@ -33,6 +33,6 @@ def consumption_equivalent(p: pde.Parameters, before: float, after: float) -> fl
 
 def subsidy(old: pde.Parameters, new: pde.Parameters, treated: Arm) -> float:
     others = new.replace(phi=old.phi, k_max=old.k_max, lambda_WL=old.lambda_WL)
-    if others != old or not np.array_equal(jump_rates(new), jump_rates(old)):
+    if others != old or not np.array_equal(Household.of(new).rates, Household.of(old).rates):
         return math.nan
     return (old.phi - new.phi) * treated.discounted_upgrades()

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ from ... import pde
 from ...pde.base.arrays import Floats
 from ...pde.base.display import Displayed, Table, frame_table
 from ...pde.base.errors import warn
+from ...pde.hjb.equilibrium import household_of
 from ...pde.hjb.published import PublishedSolution
 from ...pde.hjb.solver import solve_with_caveats
+from ...pde.model.household import Household
 from ...pde.model.parameters import REGIMES, H, L, W
 from ...pde.model.phenotypes import PHENOTYPES, trapped_range
-from ...pde.model.primitives import jump_rates, log_steady_state, productivity
 
 Solved = pde.Solution | PublishedSolution
 # The paper writes "much less than"; we read it as a tenth.
@@ -60,12 +61,12 @@ class Anatomy(Displayed):
 
 def anatomy(solution: pde.Solution) -> Anatomy:
     """Take a solution apart as the paper does."""
-    p = solution.parameters
-    uncoupled, caveats = solve_with_caveats(p.replace(lambda_LH=0, lambda_HL=0, lambda_WL=0))
+    household = household_of(solution)
+    uncoupled, caveats = solve_with_caveats(replace(household, rates=np.zeros((3, 3))))
     for caveat in caveats:
         warn(f"In the uncoupled model: {caveat}")
     attractors = {
-        "deterministic": [math.exp(log_steady_state(p, A)) for A in (p.A_L, p.A_H)],
+        "deterministic": [math.exp(household.log_steady_state(regime)) for regime in (L, H)],
         "uncoupled": attractors_of(uncoupled),
         "coupled": attractors_of(solution),
     }
@@ -77,6 +78,13 @@ def anatomy(solution: pde.Solution) -> Anatomy:
     )
 
 
+def household_behind(solution: Solved) -> Household:
+    """The paper's method solves only the paper's household."""
+    if isinstance(solution, PublishedSolution):
+        return Household.of(solution.parameters)
+    return household_of(solution)
+
+
 def attractors_of(solution: Solved) -> tuple[float, float]:
     return solution.attractor_L or math.nan, solution.attractor_H or math.nan
 
@@ -86,8 +94,8 @@ def at_attractor(solution: Solved, regime: int, row: Floats) -> float:
 
 
 def net_return(solution: Solved, regime: int) -> float:
-    p, wealth = solution.parameters, attractors_of(solution)[regime // H]
-    return float(p.alpha * productivity(p)[regime] * wealth ** (p.alpha - 1) - p.delta)
+    wealth = attractors_of(solution)[regime // H]
+    return household_behind(solution).net_return(wealth, regime)
 
 
 def local_spread(solution: Solved, regime: int) -> float:
@@ -140,7 +148,7 @@ def _euler(solution: pde.Solution, regime: int, other: int) -> dict[str, float]:
     return {
         "wedge": p.rho - net_return(solution, regime),
         "precaution": half_variance * ((p.gamma + 1) * (slope / c) ** 2 - bend / c),
-        "switching": jump_rates(p)[regime, other] * ((c / c_other) ** p.gamma - 1),
+        "switching": household_of(solution).rates[regime, other] * ((c / c_other) ** p.gamma - 1),
         "precaution as printed": half_variance * (p.gamma + 1) * bend / c,
     }
 

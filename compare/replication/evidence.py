@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import pde
+from ...pde.hjb.equilibrium import household_of
 from ...pde.hjb.published import solve_as_published
 from ...pde.model.parameters import H, L, W
 from .anatomy import euler_table, net_return
@@ -80,8 +81,9 @@ def _barrier(solution: pde.Solution) -> Findings:
 
 def _mpc(solution: pde.Solution) -> Findings:
     p = solution.parameters
-    k = (p.alpha * p.A_L / (p.rho + p.delta)) ** (1 / (1 - p.alpha))
-    c, bend = p.A_L * k**p.alpha - p.delta * k, p.alpha * (p.alpha - 1) * p.A_L * k ** (p.alpha - 2)
+    household = household_of(solution)
+    k, output = math.exp(household.log_steady_state(L)), household.technology.output
+    c, bend = output(k, L) - p.delta * k, output(k, L, derivative=2)
     yield (
         "MPC at the steady state, in closed form",
         p.rho / 2 + math.sqrt(p.rho**2 / 4 - c * bend / p.gamma),

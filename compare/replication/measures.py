@@ -12,13 +12,20 @@ from ...pde.base.arrays import Floats
 from ...pde.hjb.published import PublishedSolution
 from ...pde.markov.elimination import NEGLIGIBLE_RATE, Elimination
 from ...pde.model.parameters import REGIMES, H, L, W
-from ...pde.model.primitives import log_steady_state
 from ...pde.process import Process
 from ...simulate.parallel.workers import Workers
 from ...simulate.times.interval import Z_95
 from ..checks.schedule import schedule
 from ..times.routes import standard_routes
-from .anatomy import Solved, at_attractor, attractors_of, local_spread, net_return, phenotype_table
+from .anatomy import (
+    Solved,
+    at_attractor,
+    attractors_of,
+    household_behind,
+    local_spread,
+    net_return,
+    phenotype_table,
+)
 from .printed import PRINTED
 
 Numbers = dict[str, float]
@@ -36,8 +43,8 @@ def solved_numbers(solution: Solved) -> Numbers:
         "wait_zone": k_star - p.phi,
         "climb": k_star - attractors_of(solution)[0],
     }
-    for regime, A, attractor in zip((L, H), (p.A_L, p.A_H), attractors_of(solution), strict=True):
-        steady = math.exp(log_steady_state(p, A))
+    for regime, attractor in zip((L, H), attractors_of(solution), strict=True):
+        steady = math.exp(household_behind(solution).log_steady_state(regime))
         at_rest = {
             "deterministic": steady,
             "attractor": attractor,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ..base.arrays import Floats, interpolate_rows
-from .equilibrium import Equilibrium
+from .equilibrium import Equilibrium, household_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +62,7 @@ def _unresolved_cell(level: Equilibrium) -> float:
         return 0.0
     cell = float(np.interp(level.k_star, level.grid, np.gradient(level.grid)))
     away = -np.interp(level.k_star - 3 * cell, level.grid, level.drift[1])
-    return cell if away * cell > 0.1 * level.parameters.sigma**2 else 0.0
+    return cell if away * cell > 0.1 * level.diffusion.sigma**2 else 0.0
 
 
 def _changes(coarse: Equilibrium, fine: Equilibrium) -> dict[str, float]:
@@ -76,7 +76,7 @@ def _changes(coarse: Equilibrium, fine: Equilibrium) -> dict[str, float]:
         new: Floats = getattr(fine, name)
         return float(np.sum(fine.distribution.mass * np.abs(old - new) / (np.abs(new) + floor)))
 
-    p = fine.parameters
+    household = household_of(fine)
     return {
         "k_star": largest("k_star"),
         "attractors": largest("attractors_L", "attractors_W", "attractors_H"),
@@ -87,7 +87,7 @@ def _changes(coarse: Equilibrium, fine: Equilibrium) -> dict[str, float]:
         "mpc": largest("mpc_at_L", "mpc_at_H", "mean_mpc"),
         "apc": largest("apc_at_L", "apc_at_H", "mean_apc"),
         # Log utility's values pass through zero.
-        "value": relative("value", 1 / p.rho if p.gamma == 1 else 0),
+        "value": relative("value", 1 / household.rho if household.utility.gamma == 1 else 0),
         "consumption": relative("consumption", 0),
     }
 

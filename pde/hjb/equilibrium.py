@@ -9,8 +9,8 @@ from ..base.arrays import Floats, frozen, interpolate_rows, with_nodes_at
 from ..markov.chain import Chain
 from ..markov.diffusion import Diffusion, State, Stopping
 from ..markov.distribution import Distribution
+from ..model.household import Household
 from ..model.parameters import REGIMES, H, L, Parameters, W
-from ..model.primitives import jump_rates, net_income, productivity, utility_offset
 from .howard import GridSolution
 
 Points = tuple[float, ...]
@@ -29,6 +29,7 @@ class Equilibrium:
     surplus: Floats
     diffusion: Diffusion
     distribution: Distribution
+    _household: Household
 
     @property
     def drift(self) -> Floats:
@@ -40,7 +41,7 @@ class Equilibrium:
 
     @property
     def income(self) -> Floats:
-        return np.outer(productivity(self.parameters), self.grid**self.parameters.alpha)
+        return self._household.output(self.grid)
 
     @property
     def apc(self) -> Floats:
@@ -54,16 +55,16 @@ class Equilibrium:
     def signaling(self) -> Literal["immediate", "interior", "none"]:
         if self.k_star is None:
             return "none"
-        affordable = self.parameters.phi + self.parameters.k_min
+        affordable = self._household.phi + self._household.k_min
         return "immediate" if self.k_star <= affordable else "interior"
 
     @property
     def attractors(self) -> tuple[Points, ...]:
-        return tuple(rest_points(self.diffusion, self.parameters, r)[0] for r in (L, W, H))
+        return tuple(rest_points(self.diffusion, self._household, r)[0] for r in (L, W, H))
 
     @property
     def repellers(self) -> tuple[Points, ...]:
-        return tuple(rest_points(self.diffusion, self.parameters, r)[1] for r in (L, W, H))
+        return tuple(rest_points(self.diffusion, self._household, r)[1] for r in (L, W, H))
 
     @property
     def attractor_L(self) -> float | None:
@@ -75,7 +76,7 @@ class Equilibrium:
 
     @property
     def trap(self) -> State:
-        return _trap(self.diffusion, self.parameters)
+        return _trap(self.diffusion, self._household)
 
     @property
     def shares(self) -> Floats:
@@ -127,22 +128,26 @@ class Equilibrium:
         return float(np.interp(wealth, self.grid, row))
 
 
+def household_of(level: Equilibrium) -> Household:
+    return level._household
+
+
 def equilibrium(solved: GridSolution) -> Equilibrium:
     """Put a node at each threshold, and solve the forward equation under the policies."""
-    p, nodes, zones = solved.scheme.p, solved.scheme.grid, solved.signal_zones
-    grid = with_nodes_at(nodes, [p.phi + p.k_min, *np.ravel(zones)])
+    household, nodes, zones = solved.scheme.household, solved.scheme.grid, solved.signal_zones
+    grid = with_nodes_at(nodes, [household.phi + household.k_min, *np.ravel(zones)])
     value = interpolate_rows(grid, nodes, solved.value)
     # An option cannot hurt, though the scheme may say so by a ten-millionth beside a kink.
     value[W] = np.maximum(value[W], value[L])
     consumption, mpc = _policies(solved, grid)
     diffusion = Diffusion(
         grid=grid,
-        drift=net_income(p, grid) - consumption,
-        sigma=p.sigma,
-        rates=jump_rates(p),
+        drift=household.net_income(grid) - consumption,
+        sigma=household.sigma,
+        rates=household.rates,
         regimes=REGIMES,
         stopping=[
-            Stopping(regime="W", threshold=lower, until=upper, destination="H", cost=p.phi)
+            Stopping(regime="W", threshold=lower, until=upper, destination="H", cost=household.phi)
             for lower, upper in zones
         ],
     )
@@ -150,19 +155,20 @@ def equilibrium(solved: GridSolution) -> Equilibrium:
     surplus = solved.value[W] - solved.scheme.after_paying @ solved.value[H]
     surplus = np.maximum(np.interp(grid, nodes, surplus), 0) * ~chain.stops.reshape(3, -1)[W]
     return Equilibrium(
-        parameters=p,
+        parameters=household.parameters,
+        _household=household,
         signal_zones=zones,
         grid=diffusion.grid,
-        value=frozen(value + utility_offset(p) / p.rho),
+        value=frozen(value + household.value_offset),
         consumption=frozen(consumption),
         mpc=frozen(mpc),
-        surplus=frozen(np.where(grid >= p.phi + p.k_min, surplus, np.nan)),
+        surplus=frozen(np.where(grid >= household.phi + household.k_min, surplus, np.nan)),
         diffusion=diffusion,
-        distribution=chain.distribution(chain.long_run(chain.mass(_trap(diffusion, p)))),
+        distribution=chain.distribution(chain.long_run(chain.mass(_trap(diffusion, household)))),
     )
 
 
-def rest_points(diffusion: Diffusion, p: Parameters, regime: int) -> tuple[Points, Points]:
+def rest_points(diffusion: Diffusion, household: Household, regime: int) -> tuple[Points, Points]:
     """The attractors and the repellers of one regime, outside the barrier's boundary layer."""
     grid, drift = diffusion.grid[1:-1], diffusion.drift[regime, 1:-1]
     waiting = np.ones(grid.size - 1, dtype=bool)
@@ -172,12 +178,16 @@ def rest_points(diffusion: Diffusion, p: Parameters, regime: int) -> tuple[Point
     cells = np.flatnonzero(np.diff(drift > 0) & waiting)
     zeros = grid[cells] - drift[cells] * np.diff(grid)[cells] / np.diff(drift)[cells]
     falls = drift[cells] > 0
-    in_layer = ~falls & (np.cumsum(falls) == 0) & (zeros < p.k_min + 3 * p.sigma * p.tau**0.5)
+    in_layer = (
+        ~falls
+        & (np.cumsum(falls) == 0)
+        & (zeros < household.k_min + 3 * household.sigma * household.tau**0.5)
+    )
     return tuple(zeros[falls].tolist()), tuple(zeros[~falls & ~in_layer].tolist())
 
 
-def _trap(diffusion: Diffusion, p: Parameters) -> State:
-    return State(min(rest_points(diffusion, p, L)[0], default=p.k_min), "L")
+def _trap(diffusion: Diffusion, household: Household) -> State:
+    return State(min(rest_points(diffusion, household, L)[0], default=household.k_min), "L")
 
 
 def _policies(solved: GridSolution, grid: Floats) -> tuple[Floats, Floats]:
@@ -186,13 +196,17 @@ def _policies(solved: GridSolution, grid: Floats) -> tuple[Floats, Floats]:
     Neither is smooth across a threshold, so each stretch of waiting is extended to its ends from
     its own nodes. A household that signals consumes as in H at k − φ.
     """
-    p, nodes, spending = solved.scheme.p, solved.scheme.grid, solved.policy.consumption
+    household, nodes, spending = (
+        solved.scheme.household,
+        solved.scheme.grid,
+        solved.policy.consumption,
+    )
     consumption = interpolate_rows(grid, nodes, spending)
     mpc = np.array([_slope(grid, nodes, row) for row in spending])
     for policy in (consumption, mpc):
-        policy[W] = np.interp(grid - p.phi, grid, policy[H])
+        policy[W] = np.interp(grid - household.phi, grid, policy[H])
 
-    ends = [p.k_min, *np.ravel(solved.signal_zones), np.inf]
+    ends = [household.k_min, *np.ravel(solved.signal_zones), np.inf]
     for lower, upper in reversed(list(zip(ends[::2], ends[1::2], strict=True))):
         known = ~solved.policy.signals & (lower <= nodes) & (nodes <= upper)
         if not known.any():

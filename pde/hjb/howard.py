@@ -6,7 +6,8 @@ import numpy as np
 
 from ..base.arrays import Floats, interpolate_rows
 from ..base.errors import NumericalError
-from ..model.parameters import H, Parameters, W
+from ..model.household import EACH_REGIME, Household
+from ..model.parameters import H, W
 from .scheme import Policy, Scheme
 
 TOLERANCE = 1e-9
@@ -62,13 +63,13 @@ class GridSolution:
         return float(np.clip(vertex, grid[node] - cell, min(grid[node] + cell, grid[-1])))
 
 
-def solve_hjb(p: Parameters, grid: Floats, coarser: GridSolution | None) -> GridSolution:
+def solve_hjb(household: Household, grid: Floats, coarser: GridSolution | None) -> GridSolution:
     """Iterate until the residual vanishes.
 
     Each iteration moves the free boundary by about one node, so a fine grid needs the solution
     from a `coarser` one to start from.
     """
-    scheme = Scheme(p, grid, None if coarser is None else coarser.curvature(grid))
+    scheme = Scheme(household, grid, None if coarser is None else coarser.curvature(grid))
     policy, value = _first_guess(scheme, coarser)
     for iteration in range(1, _MOST_ITERATIONS + 1):
         with np.errstate(all="ignore"):
@@ -85,10 +86,11 @@ def solve_hjb(p: Parameters, grid: Floats, coarser: GridSolution | None) -> Grid
 
 
 def _first_guess(scheme: Scheme, coarser: GridSolution | None) -> tuple[Policy, Floats | None]:
-    grid, p = scheme.grid, scheme.p
+    grid, household = scheme.grid, scheme.household
     if coarser is None:
-        gross_income = scheme.income + p.delta * grid
-        spending = np.minimum((1 - p.alpha) * gross_income + p.rho * grid, scheme.most)
+        gross_income = scheme.income + household.delta * grid
+        wage_share = 1 - household.technology.elasticity(grid, EACH_REGIME)
+        spending = np.minimum(wage_share * gross_income + household.rho * grid, scheme.most)
         return Policy(spending, np.zeros(grid.size, dtype=bool)), None
     signals = np.zeros(grid.size, dtype=bool)
     for lower, upper in coarser.signal_zones:

@@ -16,8 +16,7 @@ from ..base.validation import number
 from ..markov.diffusion import Diffusion
 from ..markov.distribution import Distribution
 from ..markov.elimination import NEGLIGIBLE_RATE, Elimination
-from ..model.parameters import Parameters
-from ..model.primitives import utility
+from ..model.utility import Utility
 
 _NODES = 12_001
 _REGIMES = ("low", "high")
@@ -37,7 +36,8 @@ class Liquidity:
     limit: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("gamma", "rho", "low", "rise", "fall"):
+        number("gamma", self.gamma, above=0, at_most=30)
+        for name in ("rho", "low", "rise", "fall"):
             number(name, getattr(self, name), above=0)
         number("r", self.r, at_least=0, below=self.rho)
         number("high", self.high, above=self.low)
@@ -78,11 +78,11 @@ def solve_liquidity(p: Liquidity) -> LiquiditySolution:
     rank = np.linspace(0, 1, _NODES)
     grid = p.limit + p.high * np.sinh(2 * rank + 4 * rank**6) ** 2
     income = np.array([[p.low], [p.high]]) + p.r * grid
-    leaving, tastes = np.array([[p.rise], [p.fall]]), Parameters(gamma=p.gamma)
+    leaving, utility = np.array([[p.rise], [p.fall]]), Utility(p.gamma)
     consumption = income[0] + (p.rho - p.r) / p.gamma * (grid - p.limit) + np.zeros((2, 1))
     for _ in range(200):
         up, down = _neighbour_rates(grid, income - consumption)
-        value = _value(p.rho, up, down, leaving, utility(tastes, consumption))
+        value = _value(p.rho, up, down, leaving, utility(consumption))
         before, consumption = consumption, _upwind_consumption(p.gamma, grid, income, value)
         if np.abs(consumption / before - 1).max() < 1e-5:
             break

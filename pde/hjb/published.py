@@ -19,8 +19,8 @@ from ..base.display import Displayed, Table, show
 from ..base.errors import NumericalError
 from ..base.validation import number, whole_number
 from ..markov.distribution import Distribution
+from ..model.household import Household
 from ..model.parameters import REGIMES, H, L, Parameters, W
-from ..model.primitives import jump_rates, net_income, productivity, utility, utility_offset
 
 _DRAIN_RATE, _TOLERANCE, _K_MAX = 1e3, 1e-8, 50.0
 
@@ -49,7 +49,7 @@ class PublishedSolution(Displayed):
 
     @property
     def drift(self) -> Floats:
-        return net_income(self.parameters, self.grid) - self.consumption
+        return Household.of(self.parameters).net_income(self.grid) - self.consumption
 
     @property
     def mpc(self) -> Floats:
@@ -60,8 +60,7 @@ class PublishedSolution(Displayed):
 
     @property
     def apc(self) -> Floats:
-        p = self.parameters
-        return self.consumption / np.outer(productivity(p), self.grid**p.alpha)
+        return self.consumption / Household.of(self.parameters).output(self.grid)
 
     @property
     def attractor_L(self) -> float | None:
@@ -124,29 +123,39 @@ def solve_as_published(
     With `exact_stopping`, signaling is a choice inside W's linear system and not a projection after
     it, which leaves upwinding as the only source of error.
     """
-    p = parameters or Parameters()
+    household = Household.of(parameters or Parameters())
     grid = np.linspace(
-        p.k_min, p.k_max or _K_MAX, whole_number("nodes", nodes, at_least=11, at_most=10**6)
+        household.k_min,
+        household.k_max or _K_MAX,
+        whole_number("nodes", nodes, at_least=11, at_most=10**6),
     )
     time_step, income, jumps = (
         number("time_step", time_step, above=0),
-        net_income(p, grid),
-        jump_rates(p),
+        household.net_income(grid),
+        household.rates,
     )
     if income.min() <= 0:
         raise NumericalError(
             "The paper's method needs positive net income up to k_max. Lower k_max."
         )
-    value, signals = utility(p, income) / p.rho, np.zeros(grid.size, dtype=bool)
+    value, signals = household.utility(income) / household.rho, np.zeros(grid.size, dtype=bool)
 
-    for iteration in range(1, 5001 + int(40 / p.rho / time_step)):  # noqa: B007
+    for iteration in range(1, 5001 + int(40 / household.rho / time_step)):  # noqa: B007
         old = value.copy()
-        payoff = np.where(grid >= p.phi, np.interp(grid - p.phi, grid, old[H]), -np.inf)
+        payoff = np.where(
+            grid >= household.phi, np.interp(grid - household.phi, grid, old[H]), -np.inf
+        )
         for regime in (L, W, H):
-            step = _upwind(p, grid, income[regime], old[regime], by_hamiltonian=exact_stopping)
-            leaving = 1 / time_step + p.rho + jumps[regime].sum() + step.up + step.down
+            step = _upwind(
+                household, grid, income[regime], old[regime], by_hamiltonian=exact_stopping
+            )
+            leaving = 1 / time_step + household.rho + jumps[regime].sum() + step.up + step.down
             bands = np.array([-np.roll(step.up, 1), leaving, -np.roll(step.down, -1)])
-            right = old[regime] / time_step + utility(p, step.consumption) + jumps[regime] @ value
+            right = (
+                old[regime] / time_step
+                + household.utility(step.consumption)
+                + jumps[regime] @ value
+            )
             if regime == W and exact_stopping:
                 waiting = (
                     right + step.up * np.roll(old[W], -1) + step.down * np.roll(old[W], 1)
@@ -163,53 +172,60 @@ def solve_as_published(
         raise NumericalError("The paper's method did not converge. Use the default method.")
 
     steps = [
-        _upwind(p, grid, *pair, by_hamiltonian=exact_stopping)
+        _upwind(household, grid, *pair, by_hamiltonian=exact_stopping)
         for pair in zip(income, value, strict=True)
     ]
     consumption = np.array([step.consumption for step in steps])
-    consumption[W, signals] = np.interp(grid[signals] - p.phi, grid, consumption[H])
+    consumption[W, signals] = np.interp(grid[signals] - household.phi, grid, consumption[H])
     return PublishedSolution(
-        parameters=p,
+        parameters=household.parameters,
         grid=grid,
-        value=value + utility_offset(p) / p.rho,
+        value=value + household.value_offset,
         consumption=consumption,
         signals=signals,
-        rates=_chain(p, grid, consumption, signals),
+        rates=_chain(household, grid, consumption, signals),
         iterations=iteration,
     )
 
 
 def _upwind(
-    p: Parameters, grid: Floats, income: Floats, value: Floats, *, by_hamiltonian: bool
+    household: Household, grid: Floats, income: Floats, value: Floats, *, by_hamiltonian: bool
 ) -> _Upwind:
     """Where both directions are valid, the paper takes the forward one."""
     slope = np.maximum(np.diff(value) / (grid[1] - grid[0]), 1e-12)
-    demand = slope ** (-1 / p.gamma)
+    demand = household.utility.demand(slope)
     forward, backward = np.append(demand, income[-1]), np.append(income[0], demand)
     backward[-1] = income[-1]
     saves, spends = forward < income, backward > income
     if by_hamiltonian:
-        gains = [utility(p, c) + (income - c) * c**-p.gamma for c in (forward, backward)]
+        gains = [
+            household.utility(c) + (income - c) * c**-household.utility.gamma
+            for c in (forward, backward)
+        ]
         saves &= ~spends | (gains[0] >= gains[1])
     consumption = np.where(saves, forward, np.where(spends, backward, income))
-    return _Upwind(consumption, *_rates(p, grid, income - consumption))
+    return _Upwind(consumption, *_rates(household, grid, income - consumption))
 
 
-def _rates(p: Parameters, grid: Floats, drift: Floats) -> tuple[Floats, Floats]:
+def _rates(household: Household, grid: Floats, drift: Floats) -> tuple[Floats, Floats]:
     step = grid[1] - grid[0]
-    up, down = (np.maximum(sign * drift, 0) / step + p.sigma**2 / 2 / step**2 for sign in (1, -1))
+    up, down = (
+        np.maximum(sign * drift, 0) / step + household.sigma**2 / 2 / step**2 for sign in (1, -1)
+    )
     up[..., -1] = down[..., 0] = 0
     return up, down
 
 
-def _chain(p: Parameters, grid: Floats, consumption: Floats, signals: Flags) -> sparse.csr_array:
-    drift, size = net_income(p, grid) - consumption, grid.size
-    drift[W, signals] = np.interp(grid[signals] - p.phi, grid, drift[H])
-    up, down = _rates(p, grid, drift)
+def _chain(
+    household: Household, grid: Floats, consumption: Floats, signals: Flags
+) -> sparse.csr_array:
+    drift, size = household.net_income(grid) - consumption, grid.size
+    drift[W, signals] = np.interp(grid[signals] - household.phi, grid, drift[H])
+    up, down = _rates(household, grid, drift)
     moves = sparse.diags_array(np.array([up.ravel()[:-1], down.ravel()[1:]]), offsets=[1, -1])
     stays: Floats = np.pad(1.0 - signals, size, constant_values=1)
-    jumps = sparse.diags_array(stays) @ sparse.kron(jump_rates(p), sparse.eye_array(size))
-    left, share = np.divmod(np.interp(grid[signals] - p.phi, grid, np.arange(size)), 1)
+    jumps = sparse.diags_array(stays) @ sparse.kron(household.rates, sparse.eye_array(size))
+    left, share = np.divmod(np.interp(grid[signals] - household.phi, grid, np.arange(size)), 1)
     sources, landings = size + np.flatnonzero(signals), 2 * size + left.astype(int)
     drain = sparse.csr_array(
         (

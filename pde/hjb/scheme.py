@@ -16,8 +16,8 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from ..base.arrays import Flags, Floats
 from ..base.jit import compiled
-from ..model.parameters import H, L, Parameters, W
-from ..model.primitives import jump_rates, net_income, utility
+from ..model.household import Household
+from ..model.parameters import H, L, W
 
 
 class Policy(NamedTuple):
@@ -30,29 +30,29 @@ class Policy(NamedTuple):
 class Scheme:
     """The discretised household problem."""
 
-    def __init__(self, p: Parameters, grid: Floats, curvature: Floats | None) -> None:
-        self.p, self.grid = p, grid
-        self.rates = jump_rates(p)
-        self.income = net_income(p, grid)
-        self.most = self.income + (grid - p.k_min) / p.tau
+    def __init__(self, household: Household, grid: Floats, curvature: Floats | None) -> None:
+        self.household, self.grid = household, grid
+        self.rates = household.rates
+        self.income = household.net_income(grid)
+        self.most = household.most_consumption(grid)
         self.spacing = np.diff(grid)
         widest = np.maximum(self.spacing[1:], self.spacing[:-1])
         per_cell = np.zeros((3, widest.size)) if curvature is None else curvature[:, 1:-1] * widest
         self.half_curvature = np.clip(per_cell, -1, 1) / widest / 2
-        self.affordable = grid >= p.phi + p.k_min
-        landing = np.maximum(grid - p.phi, p.k_min)
+        self.affordable = grid >= household.phi + household.k_min
+        landing = np.maximum(grid - household.phi, household.k_min)
         # Linear weights err by as much as D(k) is near k*, but cubic ones overshoot a steep V_H.
         smooth = np.interp(landing, grid[1:-1], np.abs(per_cell[H])) < 0.1
         self.after_paying = _interpolation(grid, landing, smooth & (curvature is not None))
 
     def improve(self, value: Floats) -> tuple[Policy, float]:
         """The best policy given `value`, and the HJB residual as a share of consumption."""
-        p = self.p
+        household = self.household
         consumption = self._best_consumption(value)
         up, down = self._neighbour_rates(consumption)
         rise = np.diff(value)
-        leaving = p.rho + self.rates.sum(axis=1, keepdims=True)
-        residual = utility(p, consumption) - leaving * value + self.rates @ value
+        leaving = household.rho + self.rates.sum(axis=1, keepdims=True)
+        residual = household.utility(consumption) - leaving * value + self.rates @ value
         residual[:, :-1] += up[:, :-1] * rise
         residual[:, 1:] -= down[:, 1:] * rise
 
@@ -61,7 +61,7 @@ class Scheme:
         signals = self.affordable & (gain > residual[W])
         residual[W, signals] = gain[signals]
         rounding = 32 * np.finfo(float).eps * diagonal * self._size(value)
-        worth = np.maximum(consumption ** (1 - p.gamma), p.rho * np.abs(value))
+        worth = np.maximum(household.utility.worth(consumption), household.rho * np.abs(value))
         excess = np.maximum(np.abs(residual) - rounding, 0) / worth
         return Policy(consumption, signals), float(excess.max())
 
@@ -72,7 +72,9 @@ class Scheme:
         GMRES finds the V_L that this sweep reproduces, at a cost linear in the nodes.
         """
         up, down = self._neighbour_rates(policy.consumption)
-        leaving = np.repeat(self.p.rho + self.rates.sum(axis=1, keepdims=True), self.grid.size, 1)
+        leaving = np.repeat(
+            self.household.rho + self.rates.sum(axis=1, keepdims=True), self.grid.size, 1
+        )
         up[W, policy.signals] = down[W, policy.signals] = 0
         leaving[W, policy.signals] = 1
 
@@ -84,7 +86,7 @@ class Scheme:
             flow_L = flow[L] + self.rates[L, W] * value_W
             return np.array([_discounted(up[L], down[L], leaving[L], flow_L), value_W, value_H])
 
-        reward = utility(self.p, policy.consumption)
+        reward = self.household.utility(policy.consumption)
         nothing = np.zeros_like(reward)
         start = sweep(nothing[L] if guess is None else guess[L], reward)
         size = self._size(start)[L]
@@ -98,13 +100,13 @@ class Scheme:
 
     def _size(self, value: Floats) -> Floats:
         """The magnitude of each value, kept away from zero where log utility changes sign."""
-        if abs(1 - self.p.gamma) < 0.05:
-            return np.abs(value) + 1 / self.p.rho
+        if self.household.utility.is_nearly_log:
+            return np.abs(value) + 1 / self.household.rho
         return np.abs(value)
 
     def _neighbour_rates(self, consumption: Floats) -> tuple[Floats, Floats]:
         drift = self.income - consumption
-        variance = self.p.sigma**2
+        variance = self.household.sigma**2
         behind, ahead, inner = self.spacing[:-1], self.spacing[1:], drift[:, 1:-1]
         up, down = np.zeros((2, *drift.shape))
         for rate, sign, near, far in ((up, 1, ahead, behind), (down, -1, behind, ahead)):
@@ -119,7 +121,7 @@ class Scheme:
         return up, down
 
     def _best_consumption(self, value: Floats) -> Floats:
-        p, variance = self.p, self.p.sigma**2
+        household, variance = self.household, self.household.sigma**2
         slope = np.diff(value) / self.spacing
         behind, ahead = self.spacing[:-1], self.spacing[1:]
         backward, forward = slope[:, :-1], slope[:, 1:]
@@ -141,18 +143,15 @@ class Scheme:
             possible = (greatest > 0) & (least <= greatest)
             if not possible.any():
                 continue
-            choice = np.where(possible, np.clip(self._demand(marginal), least, greatest), most)
-            hamiltonian = utility(p, choice) + (income - choice) * marginal + extra
+            choice = np.where(
+                possible, np.clip(household.utility.demand(marginal), least, greatest), most
+            )
+            hamiltonian = household.utility(choice) + (income - choice) * marginal + extra
             better = possible & (hamiltonian > best_hamiltonian)
             best[better], best_hamiltonian[better] = choice[better], hamiltonian[better]
 
-        top = np.clip(self._demand(slope[:, -1]), self.income[:, -1], self.most[:, -1])
+        top = np.clip(household.utility.demand(slope[:, -1]), self.income[:, -1], self.most[:, -1])
         return np.column_stack([self.most[:, 0], best, top])
-
-    def _demand(self, marginal_value: Floats) -> Floats:
-        """The c with u′(c) = V′; infinite, and so capped later, where wealth has no value."""
-        with np.errstate(divide="ignore", over="ignore"):
-            return np.maximum(marginal_value, 0) ** (-1 / self.p.gamma)
 
 
 @compiled

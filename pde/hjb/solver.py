@@ -8,10 +8,10 @@ import numpy as np
 
 from ..base.errors import InputError, NumericalError, warn
 from ..base.validation import whole_number
-from ..model.parameters import Parameters
-from ..model.primitives import log_steady_state, net_income
+from ..model.household import Household
+from ..model.parameters import H, Parameters
 from .accuracy import beyond_target, estimate_error
-from .equilibrium import Equilibrium, equilibrium
+from .equilibrium import Equilibrium, equilibrium, household_of
 from .grid import Focus, graded_grid
 from .howard import GridSolution, solve_hjb
 from .solution import Solution
@@ -49,23 +49,23 @@ def solve(parameters: Parameters | None = None, *, nodes: int | None = None) -> 
     p = Parameters() if parameters is None else parameters
     if not isinstance(p, Parameters):
         raise InputError(f"solve takes Parameters, such as Parameters.preset(name), not {p!r}.")
-    solution, caveats = solve_with_caveats(p, nodes)
+    solution, caveats = solve_with_caveats(Household.of(p), nodes)
     for caveat in caveats:
         warn(caveat)
     return solution
 
 
 def solve_with_caveats(
-    p: Parameters, nodes: int | None = None, *, quickly: bool = False
+    household: Household, nodes: int | None = None, *, quickly: bool = False
 ) -> tuple[Solution, list[str]]:
     """`quickly` keeps the target of accuracy, but stops a grid sooner if it can."""
     fewest = _FEWEST_DEFAULT_NODES // 2 if quickly else _FEWEST_DEFAULT_NODES
     sizes = _DEFAULT_SIZES if nodes is None else _sizes_up_to(nodes)
-    top, scouted = _scout(p)
+    top, scouted = _scout(household)
     same_start = scouted[-1].level.grid[-1] == top and sizes[: len(scouted)] == _SCOUTING_SIZES
     stages = scouted if same_start else []
     for size in sizes[len(stages) :]:
-        stages.append(_refine(p, top, size, stages[-1] if stages else None))
+        stages.append(_refine(household, top, size, stages[-1] if stages else None))
         may_stop = nodes is None and size >= fewest
         if may_stop and not beyond_target(
             estimate_error([s.level for s in stages]), stages[-1].level
@@ -90,16 +90,25 @@ def _sizes_up_to(nodes: int) -> list[int]:
     return sizes
 
 
-def _refine(p: Parameters, top: float, size: int, coarser: _Stage | None) -> _Stage:
+def _refine(household: Household, top: float, size: int, coarser: _Stage | None) -> _Stage:
     """Solve on a grid whose nodes gather where the coarser solution has its features."""
     known, start = (coarser.level, coarser.solved) if coarser else (None, None)
-    grid = graded_grid(p.k_min, top, size, _foci(p, top, known), pin=p.phi + p.k_min)
-    solved = solve_hjb(p, grid, start)
+    grid = graded_grid(
+        household.k_min,
+        top,
+        size,
+        _foci(household, top, known),
+        pin=household.phi + household.k_min,
+    )
+    solved = solve_hjb(household, grid, start)
     return _Stage(solved, equilibrium(solved))
 
 
-def _foci(p: Parameters, top: float, known: Equilibrium | None) -> list[Focus]:
-    foci = [Focus(p.k_min, min(0.3 * p.sigma * p.tau**0.5, top / 100)), Focus(0, top / 4, 3)]
+def _foci(household: Household, top: float, known: Equilibrium | None) -> list[Focus]:
+    foci = [
+        Focus(household.k_min, min(0.3 * household.sigma * household.tau**0.5, top / 100)),
+        Focus(0, top / 4, 3),
+    ]
     if known is None:
         return foci
     # No focus is narrower than the error in its place, or the next grid would miss the feature.
@@ -108,10 +117,14 @@ def _foci(p: Parameters, top: float, known: Equilibrium | None) -> list[Focus]:
     ):
         slope = np.gradient(drift, known.grid)
         for point in (*attractors, *repellers):
-            spread = p.sigma / math.sqrt(2 * abs(np.interp(point, known.grid, slope)) + 1e-12)
+            spread = household.sigma / math.sqrt(
+                2 * abs(np.interp(point, known.grid, slope)) + 1e-12
+            )
             foci.append(Focus(point, max(spread, _spacing(known, point))))
     for edge in {*np.ravel(known.signal_zones)} - {np.inf}:
-        layer = p.sigma**2 / (abs(np.interp(edge, known.grid, known.drift[1])) + p.sigma)
+        layer = household.sigma**2 / (
+            abs(np.interp(edge, known.grid, known.drift[1])) + household.sigma
+        )
         foci.append(Focus(edge, max(layer, edge / 100, _spacing(known, edge)), 0.5))
     return foci
 
@@ -120,14 +133,14 @@ def _spacing(known: Equilibrium, wealth: float) -> float:
     return 2 * float(np.interp(wealth, known.grid, np.gradient(known.grid)))
 
 
-def _scout(p: Parameters) -> tuple[float, list[_Stage]]:
+def _scout(household: Household) -> tuple[float, list[_Stage]]:
     """The top of the grid, or the user's k_max if it fits, and the coarse solutions behind it."""
-    steady_state = math.exp(min(log_steady_state(p, p.A_H), math.log(_HIGHEST_WEALTH)))
-    top = _round_up(p.k_min + 3 * steady_state + 2 * p.phi + 10 * p.sigma)
+    steady_state = math.exp(min(household.log_steady_state(H), math.log(_HIGHEST_WEALTH)))
+    top = _round_up(household.k_min + 3 * steady_state + 2 * household.phi + 10 * household.sigma)
     while top < _HIGHEST_WEALTH:
         stages: list[_Stage] = []
         for size in _SCOUTING_SIZES:
-            stages.append(_refine(p, top, size, stages[-1] if stages else None))
+            stages.append(_refine(household, top, size, stages[-1] if stages else None))
         needed = _highest_feature(stages[-1].level)
         if needed < 0.7 * top:
             break
@@ -137,12 +150,13 @@ def _scout(p: Parameters) -> tuple[float, list[_Stage]]:
             f"Households would hold more than {_HIGHEST_WEALTH:g}, which is past the solver's "
             "limit. Lower alpha or A_H, or raise rho or delta."
         )
-    if p.k_max is not None and p.k_max < needed:
+    if household.k_max is not None and household.k_max < needed:
         raise InputError(
-            f"k_max = {p.k_max:g} is too small: the density, the attractors and k* need about "
-            f"{_round_up(needed):g}. Raise k_max, or leave it out so that the grid fits itself."
+            f"k_max = {household.k_max:g} is too small: the density, the attractors and k* need "
+            f"about {_round_up(needed):g}. Raise k_max, or leave it out so that the grid fits "
+            "itself."
         )
-    return p.k_max or top, stages
+    return household.k_max or top, stages
 
 
 def _highest_feature(level: Equilibrium) -> float:
@@ -159,8 +173,8 @@ def _round_up(wealth: float) -> float:
 
 
 def _caveats(solution: Solution, *, adaptive: bool) -> Iterator[str]:
-    p = solution.parameters
-    if _highest_feature(solution) > solution.grid[-1] * 0.999 and p.k_max is None:
+    household = household_of(solution)
+    if _highest_feature(solution) > solution.grid[-1] * 0.999 and household.k_max is None:
         yield f"The solution reaches the top of the grid. Set k_max above {solution.grid[-1]:g}."
     if adaptive and (missed := beyond_target(solution.error, solution)):
         errors = ", ".join(f"{name} {size:.2g}" for name, size in missed.items())
@@ -168,7 +182,7 @@ def _caveats(solution: Solution, *, adaptive: bool) -> Iterator[str]:
             f"Even {solution.grid.size:,} nodes miss the default accuracy. Estimated errors: "
             f"{errors}. Report no more digits than these allow."
         )
-    most = net_income(p, solution.grid) + (solution.grid - p.k_min) / p.tau
+    most = household.most_consumption(solution.grid)
     capped = solution.distribution.mass[solution.consumption >= most * (1 - 1e-9)].sum()
     if capped > 1e-3:
         yield (

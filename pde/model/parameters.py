@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from ..base.errors import InputError
 from ..base.validation import number, one_of
+from .technology import CobbDouglas
 
 REGIMES = ("L", "W", "H")
 L, W, H = range(3)
@@ -92,7 +93,7 @@ class Parameters:
                 f"delta ({self.delta:g}) must be below 1/tau ({1 / self.tau:g}), or the cap on "
                 "dissaving leaves nothing to consume. Rates are fractions: 2% is 0.02."
             )
-        if self.A_L * self.k_min**self.alpha <= self.delta * self.k_min:
+        if CobbDouglas(self.alpha, (self.A_L,)).output(self.k_min, L) <= self.delta * self.k_min:
             raise InputError(
                 f"Output at k_min ({self.k_min:g}) does not cover depreciation. "
                 "Lower k_min or delta, or raise A_L."

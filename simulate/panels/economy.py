@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ...pde.base.arrays import Floats, Integers
+from ...pde.hjb.equilibrium import household_of
 from ...pde.hjb.liquidity import Liquidity, LiquiditySolution, solve_liquidity
 from ...pde.hjb.solution import Solution
 from ...pde.markov.diffusion import Diffusion
 from ...pde.model.phenotypes import phenotype, trapped_range
-from ...pde.model.primitives import productivity
 from ...pde.process import Model, Process, Start
 from ..lookup import Lookup
 
@@ -63,8 +63,7 @@ class TrapEconomy(Economy):
         self._truth = Lookup(solution.grid, solution.mpc, solution.apc, solution.drift)
 
     def flows(self, wealth: Floats, regime: Integers) -> dict[str, Floats]:
-        p = self._solution.parameters
-        income = productivity(p)[regime] * wealth**p.alpha
+        income = household_of(self._solution).technology.output(wealth, regime)
         return {"income": income, "consumption": self._consumption(wealth, regime)[0]}
 
     def truth(self, wealth: Floats, regime: Integers) -> dict[str, Any]:

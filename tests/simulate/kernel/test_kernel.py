@@ -152,7 +152,7 @@ def test_a_processor_without_wide_vectors_gives_the_same_bits(tmp_path):
     environment = os.environ | {
         "NUMBA_CPU_NAME": "generic",
         "NUMBA_CPU_FEATURES": "",
-        "PYTHONPATH": os.pathsep.join([here, f"{here}/.."]),
+        "PYTHONPATH": os.pathsep.join([here, f"{here}/../..", *sys.path]),
     }
     subprocess.run(
         [sys.executable, "-c", script, tmp_path / "generic.parquet"], env=environment, check=True
