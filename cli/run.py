@@ -38,7 +38,8 @@ def run(
     with terminal(as_json) as screen:
         from .. import compare, pde, simulate
         from ..compare import figures
-        from ..pde.base.display import Table, strict_json
+        from ..compare.checks.outcome import check_table
+        from ..pde.base.display import Table, strict_json, tables_of
         from ..pde.base.files import free_name
         from .folder import Folder
         from .report import report
@@ -85,7 +86,9 @@ def run(
             f" --set {n}={v!r}" for n, v in given.items() if v != getattr(pde.Parameters(), n)
         ]
         command = f"povertytrap run --households {households} --seed {seed}{''.join(changed)}"
-        tables = [table for part in (check, solution, times, estimates) for table in part._tables()]
+        tables = [
+            table for part in (check, solution, times, estimates) for table in tables_of(part)
+        ]
         tables.append(
             Table("Parameters", ["", "value"], [[n, f"{v:.10g}"] for n, v in given.items()])
         )
@@ -93,10 +96,10 @@ def run(
             "report.html",
             report(check, pictures, tables, warnings=screen.warnings, command=command),
         )
-        brief = (estimates._tables()[0], check._tables(brief=True)[0])
+        brief = (tables_of(estimates)[0], check_table(check, brief=True))
         screen.result(
             document,
-            solution._tables()[0].text(),
+            tables_of(solution)[0].text(),
             times,
             *(t.text() for t in brief),
             f"{folder}: open {path / 'report.html'}",

@@ -8,7 +8,7 @@ import numpy as np
 
 from .base.arrays import Floats
 from .base.errors import InputError, warn
-from .hjb.solution import Solution
+from .hjb.solution import Solution, coarser_diffusion
 from .markov.chain import Chain
 from .markov.diffusion import Diffusion, State, locate
 from .markov.distribution import Distribution
@@ -63,7 +63,7 @@ class Process:
     def coarser(self) -> Chain:
         """Half the nodes; for a solved model, with the policies from half the nodes too."""
         if isinstance(self.model, Solution):
-            return Chain(self.model._coarser)
+            return Chain(coarser_diffusion(self.model))
         return _halved(self.chain)
 
     @cached_property

@@ -14,7 +14,7 @@ from ...simulate.settings import checked_tables
 from . import claimed
 from .density_file import read_density
 from .forecast import Forecasts, forecasts
-from .outcome import Check, Test, Verdict
+from .outcome import Check, Run, Test, Verdict
 from .rows import Row, flow_rows, passage_rows, path_rows, stationary_rows
 from .sample import Sample, run
 from .schedule import Schedule, schedule
@@ -106,10 +106,9 @@ def judge(
         years=plan.years,
         steps_per_year=plan.steps_per_year,
         seed=seed,
-        _claimed=stationary,
-        _sample=sample,
-        _chain=all_three.exact.chain,
-        _schedule=plan,
+        _run=Run(
+            stationary, "PDE" if density is None else "yours", sample, all_three.exact.chain, plan
+        ),
     )
 
 

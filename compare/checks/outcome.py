@@ -45,6 +45,16 @@ class Difference(NamedTuple):
     pde: float
 
 
+class Run(NamedTuple):
+    """What a check compared. `source` says whose density was `claimed`: "yours", or "PDE"."""
+
+    claimed: Distribution
+    source: str
+    sample: Sample
+    chain: Chain
+    schedule: Schedule
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Check(Displayed):
     """A simulation held against the forward equation. It is true only if the verdict is "pass".
@@ -68,19 +78,11 @@ class Check(Displayed):
     years: float
     steps_per_year: int
     seed: int
-    _claimed: Distribution = field(repr=False)
-    _sample: Sample = field(repr=False)
-    _chain: Chain = field(repr=False)
-    _schedule: Schedule = field(repr=False)
+    _run: Run = field(repr=False)
 
     @property
     def passed(self) -> bool:
         return self.verdict == "pass"
-
-    @property
-    def _source(self) -> str:
-        """Whose density was tested. Only a given one has rows for its validity."""
-        return "yours" if any(test.group == "validity" for test in self.tests) else "PDE"
 
     def __bool__(self) -> bool:
         return self.passed
@@ -102,33 +104,38 @@ class Check(Displayed):
 
         return pd.DataFrame([dataclasses.asdict(test) for test in self.tests])
 
-    def _tables(self, *, brief: bool = False) -> list[Table]:
-        shown = [t for t in self.tests if not brief or not t.passed or _is_headline(t)]
-        hidden = len(self.tests) - len(shown)
-        rows = [
-            [
-                test.name,
-                *(
-                    show(value) if test.pde else show(value, 3)
-                    for value in (test.simulated, test.pde)
-                ),
-                *(show(size, 2) for size in (test.error, test.allowance, test.limit)),
-                "ok" if test.passed else "FAIL",
-            ]
-            for test in shown
+    def _tables(self) -> list[Table]:
+        return [check_table(self)]
+
+
+def run_of(check: Check) -> Run:
+    return check._run
+
+
+def check_table(check: Check, *, brief: bool = False) -> Table:
+    shown = [t for t in check.tests if not brief or not t.passed or _is_headline(t)]
+    hidden = len(check.tests) - len(shown)
+    rows = [
+        [
+            test.name,
+            *(show(value) if test.pde else show(value, 3) for value in (test.simulated, test.pde)),
+            *(show(size, 2) for size in (test.error, test.allowance, test.limit)),
+            "ok" if test.passed else "FAIL",
         ]
-        title = (
-            f"{self.households:,} simulated households over {self.years:,g} years, seed {self.seed}"
-        )
-        header = ["", "simulated", self._source, "MC error", "allowance", "limit", ""]
-        notes = [f"{hidden} more tests pass."] if hidden else []
-        notes += [
-            f"Regime {d.regime}, wealth {d.lower:.4g} to {d.upper:.4g}: the density puts "
-            f"{d.pde:.2%} of households there, the simulation {d.simulated:.2%}."
-            for d in self.differences[:5]
-        ]
-        notes.append(f"{self.verdict.upper()}: {' '.join(self.reasons)}")
-        return [Table(title, header, rows, notes)]
+        for test in shown
+    ]
+    title = (
+        f"{check.households:,} simulated households over {check.years:,g} years, seed {check.seed}"
+    )
+    header = ["", "simulated", check._run.source, "MC error", "allowance", "limit", ""]
+    notes = [f"{hidden} more tests pass."] if hidden else []
+    notes += [
+        f"Regime {d.regime}, wealth {d.lower:.4g} to {d.upper:.4g}: the density puts "
+        f"{d.pde:.2%} of households there, the simulation {d.simulated:.2%}."
+        for d in check.differences[:5]
+    ]
+    notes.append(f"{check.verdict.upper()}: {' '.join(check.reasons)}")
+    return Table(title, header, rows, notes)
 
 
 def _is_headline(test: Test) -> bool:

@@ -12,8 +12,8 @@ from ...pde.base.errors import InputError
 from ...pde.hjb.solution import Solution
 from ...pde.markov.distribution import quantiles
 from ...pde.markov.transient import Evolution
-from ..checks.outcome import Check
-from ..times.timings import Metastability
+from ..checks.outcome import Check, run_of
+from ..times.timings import Metastability, routes_of
 from .style import GREY, PALETTE, WEALTH, YEARS, axes, colours, finish, literal, mark
 
 
@@ -21,7 +21,7 @@ def densities(check: Check, *, ax: Axes | None = None) -> Axes:
     """The histogram of a check's last cross-section over the stationary densities, by regime."""
     if not isinstance(check, Check):
         raise InputError("densities draws a Check. For a Solution, use stationary_densities.")
-    ax, claimed, sample, source = axes(ax), check._claimed, check._sample, check._source
+    ax, (claimed, source, sample, chain, _) = axes(ax), run_of(check)
     wealth, regime = sample.wealth[-1], sample.regime[-1]
     predicted = quantiles(claimed, [1e-4, 1 - 1e-4])
     ends = [*predicted, *np.quantile(wealth, [1e-4, 1 - 1e-4])]
@@ -48,7 +48,7 @@ def densities(check: Check, *, ax: Axes | None = None) -> Axes:
             linewidth=0.8,
             label=f"all, {source}",
         )
-    for rule in check._chain.diffusion.stopping[:1]:
+    for rule in chain.diffusion.stopping[:1]:
         if edges[0] < rule.threshold < edges[-1]:
             mark(ax, rule.threshold, "k*")
     ax.set_xlim(edges[0], edges[-1])
@@ -57,7 +57,7 @@ def densities(check: Check, *, ax: Axes | None = None) -> Axes:
 
 def shares_over_time(check: Check, *, ax: Axes | None = None) -> Axes:
     """The regimes' shares from the forward equation, and as simulated at the check's snapshots."""
-    ax, chain, plan = axes(ax), check._chain, check._schedule
+    ax, (_, _, sample, chain, plan) = axes(ax), run_of(check)
     moments = list(
         Evolution(chain.elimination).march(
             chain.mass(plan.start), np.linspace(0, plan.years, 65).tolist()
@@ -71,7 +71,7 @@ def shares_over_time(check: Check, *, ax: Axes | None = None) -> Axes:
             color=colour,
             label=f"{literal(name)}, PDE",
         )
-        simulated = (check._sample.regime == index).mean(axis=1)
+        simulated = (sample.regime == index).mean(axis=1)
         ax.plot(
             plan.snapshots / plan.steps_per_year,
             simulated,
@@ -115,7 +115,7 @@ def paths(
 def survival(times: Metastability, *, ax: Axes | None = None) -> Axes:
     """Survival curves from the PDE, with simulated points and their 95% intervals."""
     ax = axes(ax)
-    styled = zip(times._routes, (*PALETTE[:3], GREY), "---:", strict=False)
+    styled = zip(routes_of(times), (*PALETTE[:3], GREY), "---:", strict=False)
     routes = [
         (r, r.exact, colour, line) for r, colour, line in styled if r.exact and r.exact.years > 0
     ]

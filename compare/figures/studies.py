@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from ...pde.base.validation import one_of
-from ..studies.findings import Study, rate_text
+from ..studies.findings import Study, largest_design, rate_text, trap_economy
 from .style import GREY, axes, colours, finish, literal
 
 _MARKERS = "osD^vP*Xh"
@@ -19,7 +19,7 @@ def power_curves(
     By default the economy is the trap, and the measurement error the study's lowest.
     """
     ax, rates = axes(ax), study.rejections
-    economy = one_of("economy", economy or study._trap, study.truth)
+    economy = one_of("economy", economy or trap_economy(study), study.truth)
     levels = {f"{level:g}": level for level in sorted({*rates["error"]})}
     level = levels[one_of("error", next(iter(levels)) if error is None else f"{error:g}", levels)]
     rates = rates[(rates["economy"] == economy) & (rates["error"] == level)]
@@ -55,7 +55,7 @@ def power_curves(
 
 def rejection_rates(study: Study, *, ax: Axes | None = None) -> Axes:
     """Every strategy in every economy, at the largest design."""
-    ax, rates = axes(ax), study._largest(study.rejections).sort_values("error", kind="stable")
+    ax, rates = axes(ax), largest_design(study.rejections).sort_values("error", kind="stable")
     rates = rates.assign(
         strategy=rates["strategy"].map(literal),
         case=rates["economy"].map(literal) + rates["error"].map("\n{:g}".format),

@@ -169,7 +169,9 @@ def _panel_numbers(panel: pd.DataFrame) -> Numbers:
         if name != "W":
             stayed = rows[later["regime"][rows.index] == name]
             growth = (later["wealth"][stayed.index] - stayed["wealth"]).to_numpy()
-            numbers |= {f"{key}_{name}": value for key, value in _at_rest(stayed, growth).items()}
+            numbers |= {
+                f"{key}_{name}": value for key, value in measured_at_rest(stayed, growth).items()
+            }
     groups = panel.groupby("phenotype", observed=False)
     phenotypes = pd.DataFrame(
         {
@@ -181,7 +183,7 @@ def _panel_numbers(panel: pd.DataFrame) -> Numbers:
     return _with_derived(numbers, phenotypes)
 
 
-def _at_rest(rows: pd.DataFrame, growth: Floats) -> Numbers:
+def measured_at_rest(rows: pd.DataFrame, growth: Floats) -> Numbers:
     """Where observed growth crosses zero, and the slope and level of observed consumption there."""
     unknown = dict.fromkeys(("attractor", "mpc_at", "apc_at"), math.nan)
     if len(rows) < 500:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ... import pde
-from ...pde.base.display import Displayed, Table, show
+from ...pde.base.display import Displayed, Table, show, tables_of
 from ...pde.base.validation import whole_number
 from ...pde.hjb.published import solve_as_published
 from ...simulate.parallel.workers import Progress, Workers
@@ -44,7 +44,7 @@ class Replication(Displayed):
         ]
         return [
             Table("The paper's numbers", header, numbers),
-            *self.anatomy._tables(),
+            *tables_of(self.anatomy),
             Table(
                 "Why they differ, at the paper's calibration (docs/replication.md)",
                 ["point", "", ""],

@@ -79,7 +79,7 @@ class Study(Displayed):
         rows = []
         rates = rates if self._has_trap else rates[:0]
         for (strategy, error), part in rates.groupby(["strategy", "error"], sort=False):
-            is_trap = part["economy"] == self._trap
+            is_trap = part["economy"] == trap_economy(self)
             row: dict[str, Any] = {"strategy": strategy, "error": error}
             enough = part[is_trap & (part["rate"] >= _POWER)].sort_values(
                 "interviews", kind="stable"
@@ -107,21 +107,11 @@ class Study(Displayed):
         }
 
     @property
-    def _trap(self) -> str:
-        return "trap" if "trap" in self.truth else next(iter(self.truth))
-
-    @property
     def _has_trap(self) -> bool:
-        return self._trap == "trap" or self._trap not in ECONOMIES
-
-    def _largest(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The rows of the largest design, at each level of error."""
-        for name in DESIGN[:3]:
-            table = table[table[name] == table[name].max()]
-        return table
+        return trap_economy(self) == "trap" or trap_economy(self) not in ECONOMIES
 
     def _tables(self) -> list[Table]:
-        by_error = self._largest(self.rejections).groupby("error")
+        by_error = largest_design(self.rejections).groupby("error")
         tables = [*(self._rejection_table(part) for _, part in by_error), *self._estimator_tables()]
         tables += [self._power_table()] if self._has_trap else []
         last = tables.pop()
@@ -137,7 +127,7 @@ class Study(Displayed):
         return Table(title, ["", *self.truth], [[str(name), *each] for name, each in by_strategy])
 
     def _estimator_tables(self) -> list[Table]:
-        part = self._largest(self.estimators)
+        part = largest_design(self.estimators)
         rows = [
             [
                 row["estimator"],
@@ -147,9 +137,9 @@ class Study(Displayed):
                     for k in ("bias", "rmse", "coverage")
                 ),
             ]
-            for _, row in part[part["economy"] == self._trap].iterrows()
+            for _, row in part[part["economy"] == trap_economy(self)].iterrows()
         ]
-        title = f"Estimators in {self._trap}, at that size (MC error)"
+        title = f"Estimators in {trap_economy(self)}, at that size (MC error)"
         return [Table(title, ["", "error", "bias", "RMSE", "coverage"], rows)] if rows else []
 
     def _power_table(self) -> Table:
@@ -165,7 +155,21 @@ class Study(Displayed):
                 cells = [survey, f"{row['power']:.0%}", alarms]
             rows.append([row["strategy"], f"{row['error']:g}", *cells])
         header = ["", "error", "survey", "power", "most false alarms"]
-        return Table(f"Smallest survey with {_POWER:.0%} power in {self._trap}", header, rows)
+        return Table(
+            f"Smallest survey with {_POWER:.0%} power in {trap_economy(self)}", header, rows
+        )
+
+
+def trap_economy(study: Study) -> str:
+    """Where a rejection counts as power."""
+    return "trap" if "trap" in study.truth else next(iter(study.truth))
+
+
+def largest_design(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the largest design, at each level of error."""
+    for name in DESIGN[:3]:
+        table = table[table[name] == table[name].max()]
+    return table
 
 
 def failures(replications: pd.DataFrame) -> list[str]:

@@ -71,6 +71,10 @@ class Metastability(Displayed):
         return [Table("Metastability, in years", header, rows, notes)]
 
 
+def routes_of(times: Metastability) -> tuple[Route, ...]:
+    return times._routes
+
+
 def _time(years: float, digits: int = 5) -> str:
     return "never" if years == math.inf else show(years, digits)
 

@@ -93,6 +93,10 @@ class Displayed:
         return "".join(table.html() for table in self._tables())
 
 
+def tables_of(result: Displayed) -> list[Table]:
+    return result._tables()
+
+
 def frame_table(title: str, frame: Any, digits: int = 4) -> Table:
     """A DataFrame of numbers and truth values, with its index as the labels."""
     rows = [

@@ -115,5 +115,9 @@ class Solution(Equilibrium, Displayed):
         ]
 
 
+def coarser_diffusion(solution: Solution) -> Diffusion:
+    return solution._coarser
+
+
 def _listed(points: tuple[float, ...]) -> str:
     return ", ".join(map(show, points)) or "none"

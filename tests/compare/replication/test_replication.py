@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from povertytrap import compare, pde
-from povertytrap.compare.replication.measures import _at_rest
+from povertytrap.compare.replication.measures import measured_at_rest
 
 
 @pytest.fixture(scope="module")
@@ -85,4 +85,4 @@ def test_an_attractor_is_measured_despite_a_bent_drift_and_hidden_payments():
     growth[::500] -= 9
     rows = pd.DataFrame({"wealth": wealth, "consumption": wealth**0.5, "income": 4.0})
     expected = {"attractor": 10, "mpc_at": 0.5 / 10**0.5, "apc_at": 10**0.5 / 4}
-    assert _at_rest(rows, growth) == pytest.approx(expected, rel=0.006)
+    assert measured_at_rest(rows, growth) == pytest.approx(expected, rel=0.006)
