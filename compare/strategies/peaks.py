@@ -5,6 +5,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ...pde.base.arrays import Flags, Floats
 from ...pde.base.errors import InputError
+from ..surveys.codes import shares_the_top
 from ..surveys.observations import Observations
 from .bootstrap import resampled_sums
 from .strategy import LEVEL, Verdict
@@ -94,11 +95,8 @@ def _wave_means(data: Observations) -> Floats:
 
 
 def _is_top_coded(data: Observations) -> Flags:
-    """Rows that share the largest wealth of their wave, and would make a peak of their own."""
-    wealth, largest = data.numbers["wealth"], np.full(data.wave.max() + 1, -np.inf)
-    np.maximum.at(largest, data.wave, wealth)
-    is_largest = wealth == largest[data.wave]
-    return np.asarray(is_largest & (np.bincount(data.wave, is_largest)[data.wave] > 1))
+    """Such rows would make a peak of their own."""
+    return shares_the_top(data.numbers["wealth"], data.wave)
 
 
 def _modes(shares: Floats, width: float) -> Floats:

@@ -24,7 +24,7 @@ def suspicions(items: dict[str, Floats]) -> Iterator[str]:
         others = values[~suspect] if not suspect.all() else values
         lowest, highest = others.min(), others.max()
         codes, counts = np.unique(values[suspect], return_counts=True)
-        at_top = np.sum(others == highest)
+        at_top = shares_the_top(others, np.zeros(others.size, np.int64)).sum()
         *are_heaps, is_top_coded = _are_heaps(np.append(counts, at_top), values)
         for code, count, is_heap in zip(codes, counts, are_heaps, strict=True):
             if is_heap or not lowest <= code <= highest:
@@ -37,6 +37,14 @@ def suspicions(items: dict[str, Floats]) -> Iterator[str]:
                 f"{name} has its largest value, {highest:.10g}, in {at_top:,} rows. If it is "
                 "top-coded, estimates that include those rows are biased."
             )
+
+
+def shares_the_top(values: Floats, wave: Integers) -> Flags:
+    """The rows that share the largest value of their wave, as a top code makes them."""
+    largest = np.full(wave.max() + 1, -np.inf)
+    np.maximum.at(largest, wave, values)
+    is_largest = values == largest[wave]
+    return np.asarray(is_largest & (np.bincount(wave, is_largest)[wave] > 1))
 
 
 def _are_heaps(counts: Integers, values: Floats) -> Flags:
