@@ -1,29 +1,31 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# A strict install is a tree of links, which editors and mypy can follow as they cannot an import
+# hook. It is made again when a folder gains or loses a file.
+INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
+FOLDERS := $(dir $(wildcard $(foreach top,pde simulate compare cli,$(top)/__init__.py $(top)/*/__init__.py)))
 
 .PHONY: run test lint
 
-run: $(VENV)/.base
+run: build/.base
 	$(BIN)/povertytrap run
 
-test: $(VENV)/.test
+test: build/.test
 	$(BIN)/pytest
 
-# mypy wants the package under its installed name, so it reads the folders through a link.
-lint: $(VENV)/.lint
+lint: build/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	mkdir -p $(VENV)/typed && ln -sfn "$(CURDIR)" $(VENV)/typed/povertytrap
-	MYPYPATH=$(VENV)/typed $(BIN)/mypy $(addprefix -p povertytrap.,pde simulate compare cli)
+	$(BIN)/mypy -p povertytrap
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.base: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+build/.base: pyproject.toml $(FOLDERS) $(BIN)/pip
+	$(INSTALL) .
 	touch $@
 
-$(VENV)/.%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$*]"
+build/.%: pyproject.toml $(FOLDERS) $(BIN)/pip
+	$(INSTALL) ".[$*]"
 	touch $@

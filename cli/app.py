@@ -1,10 +1,10 @@
 """The list of commands."""
 
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from .. import __version__
 from .check import check
 from .estimate import estimate
 from .passage import passage
@@ -42,7 +42,7 @@ for command in (
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"povertytrap {version('povertytrap')}")
+        print(f"povertytrap {__version__}")
         raise typer.Exit
 
 

@@ -3,9 +3,9 @@
 import base64
 import html
 from collections.abc import Iterable, Mapping
-from importlib.metadata import version
 from pathlib import Path
 
+from .. import __version__
 from ..compare import Check
 from ..pde.base.display import Table
 
@@ -59,6 +59,6 @@ The run followed {check.households:,} households for {check.years:,g} years.</p>
 {"".join(f"<section>{table.html()}</section>" for table in tables)}
 <h2>To reproduce this</h2>
 <pre>{html.escape(command)}</pre>
-<p>Made by povertytrap {version("povertytrap")}.</p>
+<p>Made by povertytrap {__version__}.</p>
 </html>
 """

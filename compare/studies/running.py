@@ -3,12 +3,12 @@
 import itertools
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from importlib.metadata import version
 from os import PathLike
 from typing import Any
 
 import pandas as pd
 
+from ... import __version__
 from ...pde.base.errors import InputError, warn
 from ...pde.base.validation import number, whole_number
 from ...pde.model.parameters import Parameters
@@ -133,7 +133,7 @@ def _settings(
 ) -> dict[str, Any]:
     """All that must be the same for a study to resume."""
     return {
-        "release": version("povertytrap"),
+        "release": __version__,
         "replications": replications,
         "strategies": {name: identity(test) for name, test in tests.items()},
         "surveys": [[recipe["panel"], recipe["fingerprint"]] for recipe in recipes],

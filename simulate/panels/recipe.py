@@ -4,13 +4,13 @@ import dataclasses
 import hashlib
 import json
 from collections.abc import Iterable, Sequence
-from importlib.metadata import version
 from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ... import __version__
 from ...pde.base.arrays import Integers
 from ...pde.base.display import strict_json
 from ...pde.base.errors import InputError
@@ -113,7 +113,7 @@ class Recipe:
         document = {
             "format": PANEL_FORMAT,
             "table": "regime_changes" if self.changes else "panel",
-            "package_version": version("povertytrap"),
+            "package_version": __version__,
             **(economies[0] if len(types) == 1 else {"types": types}),
             "panel": {
                 "households": self.households,

@@ -4,9 +4,9 @@ import pickle
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 from typing import Any, TypeAlias
 
+from ... import __version__
 from ...pde.base.errors import InputError, NumericalError
 from .pools import Submit
 
@@ -47,7 +47,7 @@ def on_cluster(
     import cloudpickle
     from distributed import KilledWorker
 
-    shared = client.submit(_unpack, cloudpickle.dumps(work), version("povertytrap"), pure=False)
+    shared = client.submit(_unpack, cloudpickle.dumps(work), __version__, pure=False)
     futures: weakref.WeakSet[Any] = weakref.WeakSet()
 
     def submit(piece: Any) -> Callable[[], Any]:
@@ -66,9 +66,9 @@ def on_cluster(
 
 
 def _unpack(work: bytes, release: str) -> Any:
-    if version("povertytrap") != release:
+    if __version__ != release:
         raise InputError(
-            f"A worker has povertytrap {version('povertytrap')}, and the client {release}. "
+            f"A worker has povertytrap {__version__}, and the client {release}. "
             "Install the same release on both."
         )
     return pickle.loads(work)

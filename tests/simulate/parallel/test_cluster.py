@@ -56,7 +56,7 @@ def test_a_worker_killed_mid_run_changes_nothing(fast, client, tmp_path):
 
 
 def test_a_worker_with_another_release_is_refused(fast, client, monkeypatch):
-    monkeypatch.setattr(cluster, "version", lambda _: "0.0.0")
+    monkeypatch.setattr(cluster, "__version__", "0.0.0")
     with pytest.raises(pde.InputError, match="same release"):
         simulate.panel(fast, households=10, client=client)
 
