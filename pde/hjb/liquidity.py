@@ -24,7 +24,31 @@ _REGIMES = ("low", "high")
 
 @dataclass(frozen=True, kw_only=True)
 class Liquidity:
-    """Parameters. Income leaves `low` at the yearly rate `rise`, and `high` at `fall`."""
+    """The parameters of a borrowing-constrained economy: a rival model for panels and studies.
+
+    Wealth follows da = (y + ra − c) dt with no noise, and income y jumps between two levels.
+
+    Parameters
+    ----------
+    gamma, rho
+        Relative risk aversion (1 is log utility), and the discount rate per year.
+    r
+        The interest rate per year: at least 0, and below `rho`.
+    low, high
+        Income y in the regimes "low" and "high", in wealth per year.
+    rise, fall
+        Income leaves `low` at the yearly rate `rise`, and `high` at `fall`.
+    limit
+        The least wealth allowed. The default of 0 rules out borrowing, and below 0 allows it.
+
+    Examples
+    --------
+    >>> from povertytrap import pde, simulate
+    >>> economy = pde.Liquidity(r=0, low=1, high=2)
+    >>> frame = simulate.panel(economy, households=100, years=2)
+    >>> sorted(set(frame["income"]))
+    [1.0, 2.0]
+    """
 
     gamma: float = 2.0
     rho: float = 0.05

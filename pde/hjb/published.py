@@ -118,10 +118,31 @@ def solve_as_published(
     time_step: float = 500.0,
     exact_stopping: bool = False,
 ) -> PublishedSolution:
-    """Solve by the paper's Algorithm 1, on an even grid up to `k_max` (by default 50).
+    """Solve by the paper's Algorithm 1, for replication only: its results are not converged.
 
-    With `exact_stopping`, signaling is a choice inside W's linear system and not a projection after
-    it, which leaves upwinding as the only source of error.
+    Parameters
+    ----------
+    parameters
+        The calibration; the paper's by default.
+    nodes
+        The size of the grid, which is even from `k_min` up to `k_max` (by default 50).
+    time_step
+        The implicit step of the value iteration, in years.
+    exact_stopping
+        Make signaling a choice inside W's linear system and not a projection after it, which
+        leaves upwinding as the only source of error.
+
+    Returns
+    -------
+    PublishedSolution
+        It has `grid`, `value`, `consumption`, `drift`, `mpc`, `apc`, `k_star`, `attractor_L`,
+        `attractor_H`, `distribution` and `summary()`. It is not a model for other functions.
+
+    Examples
+    --------
+    >>> from povertytrap import pde
+    >>> print(f"{pde.solve_as_published().k_star:.1f}")
+    13.7
     """
     household = Household.of(parameters or Parameters())
     grid = np.linspace(

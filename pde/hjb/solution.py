@@ -22,30 +22,49 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Solution(Equilibrium, Displayed):
-    """Policies and the stationary distribution. Whatever comes in threes is in the order L, W, H.
+    """Policies and the stationary distribution, as `solve` returns them.
+
+    Whatever comes in threes is in the order L, W, H.
 
     Attributes
     ----------
-    grid, value, consumption, drift, income, mpc, apc, density
-        Read-only arrays with one row per regime. Where W signals, it consumes as H at k − φ.
+    grid
+        Increasing levels of wealth, unevenly spaced.
+    value, consumption, drift, income, mpc, apc, density
+        Read-only arrays on the grid, with one row per regime. Consumption, the drift of wealth
+        and income (gross output) are per year. MPC is consumption a year per unit of wealth, and
+        APC is consumption over output. Where W signals, it consumes as H at k − φ.
     surplus
         D(k) = V_W(k) − V_H(k − φ): the gain from waiting, NaN where φ is out of reach.
     k_star, signaling, signal_zones
-        The least wealth at which W signals (None if it never does below the top of the grid),
-        which of the three cases that is, and every interval in which it signals.
+        The least wealth at which W signals (None if it never does below the top of the grid);
+        whether that is "immediate" (as soon as φ is affordable), "interior" or "none"; and every
+        interval of wealth in which it signals.
     attractors, repellers, attractor_L, attractor_H
         Zeros of the drift in each regime; then L's lowest attractor and H's highest, or None.
     trap
-        Regime L at its attractor, or at k_min if it has none.
+        The `State` of regime L at its attractor, or at k_min if it has none.
     shares, mean_wealth, gini, modes, distribution
         The long-run distribution of households that start in the trap.
     diffusion
         The process that wealth follows under the policies.
     parameters, nodes
         The arguments of `solve`.
-    error, residual, iterations
-        The estimated discretisation error; the HJB residual beyond rounding, as a share of
-        consumption; and the Howard iterations on the last grid.
+    error
+        The estimated discretisation errors, as `error.k_star`, `error.shares` and so on. They are
+        absolute, except that those of `value` and `consumption` are relative.
+    residual, iterations
+        The HJB residual beyond rounding, as a share of consumption, and the Howard iterations on
+        the last grid.
+
+    Examples
+    --------
+    >>> from povertytrap import pde
+    >>> solution = pde.solve()
+    >>> print(solution.signaling, f"{solution.attractor_L:.1f} {solution.attractor_H:.1f}")
+    interior 10.3 14.5
+    >>> solution.to_frame([10])["consumption"].round(2).tolist()
+    [1.92, 1.92, 2.27]
     """
 
     nodes: int | None
@@ -66,7 +85,10 @@ class Solution(Equilibrium, Displayed):
         }
 
     def to_frame(self, wealth: ArrayLike | None = None) -> "pd.DataFrame":
-        """One row per regime and level of wealth: the grid's, or those given."""
+        """The value, policies and density, with one row per regime and level of wealth.
+
+        `wealth` lists levels within the grid to interpolate at; by default, the grid's own.
+        """
         import pandas as pd
 
         points = self.grid if wealth is None else np.ravel(np.asarray(wealth, dtype=float))

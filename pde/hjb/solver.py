@@ -36,8 +36,14 @@ def solve(parameters: Parameters | None = None, *, nodes: int | None = None) -> 
     parameters
         The calibration; the paper's by default.
     nodes
-        The size of the grid. By default it doubles, from 2,049 up to 32,769, until the estimated
-        error is about one part in ten thousand, and an `AccuracyWarning` says if it is not.
+        The size of the grid, from 250 to 1,000,001. By default it doubles, from 2,049 up to
+        32,769, until the estimated error is about one part in ten thousand, and an
+        `AccuracyWarning` says if it is not.
+
+    Returns
+    -------
+    Solution
+        The policies, the threshold and the stationary distribution, with their estimated errors.
 
     Raises
     ------
@@ -45,6 +51,13 @@ def solve(parameters: Parameters | None = None, *, nodes: int | None = None) -> 
         If `k_max` is too small for the density or the threshold.
     NumericalError
         If the iteration does not converge.
+
+    Examples
+    --------
+    >>> from povertytrap import pde
+    >>> solution = pde.solve()
+    >>> print(f"{solution.k_star:.2f}", solution.shares.round(2))
+    15.46 [0.29 0.55 0.17]
     """
     p = Parameters() if parameters is None else parameters
     if not isinstance(p, Parameters):

@@ -16,7 +16,28 @@ def read_config(path: str | PathLike[str], *, preset: str | None = None) -> Para
     """Read parameters from a TOML file.
 
     They stand under `[parameters]` or at the top level, and change the preset that the file
-    names (`paper` if it names none). The argument `preset` takes the place of the file's.
+    names (`paper` if it names none).
+
+    Parameters
+    ----------
+    path
+        The file. Its sections `panel`, `survey` and `types` are left to `simulate.read_design`.
+    preset
+        A name from `Parameters.preset`, to take the place of the file's.
+
+    Returns
+    -------
+    Parameters
+        The preset, with the file's changes.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from povertytrap import pde
+    >>> _ = Path("model.toml").write_text("phi = 8")
+    >>> parameters = pde.read_config("model.toml", preset="fast-turnover")
+    >>> parameters.phi, parameters.A_H
+    (8.0, 1.5)
     """
     return parameters_in(load_toml(Path(path)), path, preset=preset)
 

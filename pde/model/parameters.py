@@ -45,12 +45,13 @@ class Parameters:
 
     Wealth follows dk = (A k^α − δk − c) dt + σ dW, with A = A_L in regimes L and W.
 
-    Attributes
+    Parameters
     ----------
     gamma, rho
         Relative risk aversion (1 is log utility) and the discount rate.
     alpha, delta, A_L, A_H
-        Capital elasticity, depreciation, and productivity before and after the upgrade.
+        Capital elasticity, the rate of depreciation, and productivity before and after the
+        upgrade. Output, A k^α, is in wealth per year.
     sigma
         Standard deviation of the noise in wealth over one year.
     lambda_LH, lambda_HL, lambda_WL
@@ -59,9 +60,18 @@ class Parameters:
     phi
         Cost of the upgrade, paid out of wealth.
     k_min, tau
-        Wealth reflects at `k_min`, and dissaving is capped at (k − k_min)/τ a year.
+        Wealth reflects at `k_min`, and dissaving is capped at (k − k_min)/τ a year; τ is in years.
     k_max
-        Top of the grid. Left as None, it is fitted to the other parameters.
+        Wealth at the top of the grid. Left as None, it is fitted to the other parameters.
+
+    Examples
+    --------
+    >>> from povertytrap import pde
+    >>> parameters = pde.Parameters(phi=8)
+    >>> parameters.phi, parameters.rho
+    (8.0, 0.05)
+    >>> pde.Parameters.preset("published-shares").replace(phi=8).rho
+    0.048
     """
 
     gamma: float = 2.0
@@ -103,11 +113,14 @@ class Parameters:
 
     @classmethod
     def preset(cls, name: str) -> Self:
-        """`paper`, `published-shares`, `published-attractors` or `fast-turnover`."""
+        """The calibration called `name`.
+
+        It is `paper`, `published-shares`, `published-attractors` or `fast-turnover`.
+        """
         return cls(**PRESETS[one_of("preset", name, PRESETS)])
 
     def replace(self, /, **changes: float | None) -> Self:
-        """A copy with some parameters changed."""
+        """A copy with some parameters changed, each given by keyword, as in `replace(phi=8)`."""
         for name in changes:
             one_of("parameter", name, NAMES)
         values: dict[str, Any] = dataclasses.asdict(self) | changes
