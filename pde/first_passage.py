@@ -16,7 +16,7 @@ from .process import Model, Process, Start, warn_if_rough
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Passage:
-    """A first passage, from the backward equation.
+    """A first passage, from the backward equation, as `passage` returns it.
 
     Attributes
     ----------
@@ -25,6 +25,14 @@ class Passage:
         mean is above 1e100 years.
     error
         The change in `years` since a grid of half the size: one to three times its error.
+
+    Examples
+    --------
+    >>> from povertytrap import pde
+    >>> walk = pde.Diffusion(grid=[0, 10], drift=[0, 0], sigma=1)
+    >>> result = pde.passage(walk, pde.Target(above=5), start=pde.State(0))
+    >>> print(f"{result.years:.1f}", result.survival([10, 25]).round(2))
+    25.0 [0.77 0.37]
     """
 
     years: float
@@ -33,7 +41,7 @@ class Passage:
     _start: Start = field(repr=False)
 
     def survival(self, years: Iterable[float]) -> Floats:
-        """The share of households that have not yet arrived, after each of `years`."""
+        """The share of households that have not yet arrived, after each of the times in `years`."""
         wanted = times(years)
         fine, coarse = (
             np.minimum(
@@ -46,9 +54,29 @@ class Passage:
 
 
 def passage(model: Model, target: Target | str, *, start: Start | None = None) -> Passage:
-    """The first passage from `start` (default: the trap) to a `Target` or a regime.
+    """The time that a household takes to first reach a target, from the backward equation.
 
-    For passage by noise alone, pass `solution.diffusion.within(regime)` as the model.
+    Parameters
+    ----------
+    model
+        A `Solution` or a `Diffusion`. For passage by noise alone, pass
+        `solution.diffusion.within(regime)`.
+    target
+        A `Target`, or a regime's name.
+    start
+        A `State` or a `Distribution`; by default the trap. A `Diffusion` has no trap, so it needs
+        a start.
+
+    Returns
+    -------
+    Passage
+        The mean time in years, its error, and the survival curve.
+
+    Examples
+    --------
+    >>> from povertytrap import pde
+    >>> print(f"{pde.passage(pde.solve(), 'H').years:.3g}")
+    2.64e+03
     """
     process, origin = _focused(model, start, target)
     fine, *rough = (Absorption(c, target) for c in (process.chain, process.coarser, process.halved))
@@ -62,7 +90,31 @@ def passage(model: Model, target: Target | str, *, start: Start | None = None) -
 def chance(
     model: Model, target: Target | str, *, before: Target | str, start: Start | None = None
 ) -> float:
-    """The chance of reaching `target` before another target, from `start` (default: the trap)."""
+    """The chance of reaching one target before another, from the backward equation.
+
+    Parameters
+    ----------
+    model
+        A `Solution` or a `Diffusion`.
+    target, before
+        The target to reach first, and its rival: each a `Target` or a regime's name.
+    start
+        A `State` or a `Distribution`; by default the trap. A `Diffusion` has no trap, so it needs
+        a start.
+
+    Returns
+    -------
+    float
+        A probability, from 0 to 1.
+
+    Examples
+    --------
+    >>> from povertytrap import pde
+    >>> walk = pde.Diffusion(grid=[0, 10], drift=[0, 0], sigma=1)
+    >>> rich, poor = pde.Target(above=9), pde.Target(below=1)
+    >>> print(f"{pde.chance(walk, rich, before=poor, start=pde.State(3)):.3f}")
+    0.250
+    """
     process, origin = _focused(model, start, target, before)
     fine, coarse = (
         Absorption(chain, target, before).chance_of_first(origin)
@@ -75,7 +127,33 @@ def chance(
 def kramers(model: Model, wealth: float, *, start: State | None = None) -> float | None:
     """Kramers' approximation to the mean years to `wealth` by noise alone, in the start's regime.
 
-    It is None where drift carries households there, with no well to climb out of.
+    An `AccuracyWarning` says if the well is too shallow for the approximation.
+
+    Parameters
+    ----------
+    model
+        A `Solution` or a `Diffusion`.
+    wealth
+        The level to reach, above or below the start and within the grid.
+    start
+        A `State`; by default the trap. A `Diffusion` has no trap, so it needs one.
+
+    Returns
+    -------
+    float or None
+        Years, and infinite above 1e100. It is None where drift carries households there, with no
+        well to climb out of.
+
+    Examples
+    --------
+    A double well, for which the formula is √2 π exp(1 / (2σ²)).
+
+    >>> import numpy as np
+    >>> from povertytrap import pde
+    >>> k = np.linspace(-2, 2, 2001)
+    >>> wells = pde.Diffusion(grid=k, drift=k - k**3, sigma=0.25)
+    >>> print(f"{pde.kramers(wells, 1, start=pde.State(-1)):.3g}")
+    1.32e+04
     """
     process = Process(model)
     origin, diffusion = process.start(start), process.diffusion
@@ -88,7 +166,27 @@ def kramers(model: Model, wealth: float, *, start: State | None = None) -> float
 
 
 def basin(model: Model, state: State) -> Target:
-    """The basin of attraction that holds `state`: its regime, between the nearest repellers."""
+    """The basin of attraction that holds `state`: its regime, between the nearest repellers.
+
+    Parameters
+    ----------
+    model
+        A `Solution` or a `Diffusion`.
+    state
+        A `State` within the grid.
+
+    Returns
+    -------
+    Target
+        Its `above` or `below` is None where no repeller lies on that side.
+
+    Examples
+    --------
+    >>> from povertytrap import pde
+    >>> wells = pde.Diffusion(grid=[0, 2, 4, 6], drift=[1, -1, 1, -1], sigma=0.3, regimes=["L"])
+    >>> pde.basin(wells, pde.State(1, "L"))
+    Target(regime='L', above=None, below=3.0)
+    """
     return basin_of(Process(model).diffusion, state)
 
 

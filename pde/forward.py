@@ -11,7 +11,28 @@ from .process import Model, Process, Start, warn_if_rough
 
 
 def stationary(model: Model, *, start: Start | None = None) -> Distribution:
-    """The stationary distribution; where there are several, the one that `start` leads to."""
+    """The stationary distribution; where there are several, the one that `start` leads to.
+
+    Parameters
+    ----------
+    model
+        A `Solution` or a `Diffusion`.
+    start
+        A `State` or a `Distribution`. By default a solution starts in the trap, and a diffusion
+        with several stationary distributions raises `InputError`.
+
+    Returns
+    -------
+    Distribution
+        The long-run densities of wealth, by regime.
+
+    Examples
+    --------
+    >>> from povertytrap import pde
+    >>> reverting = pde.Diffusion(grid=[0, 10], drift=[2, -3], sigma=0.5)  # μ = (4 − k) / 2
+    >>> print(f"{pde.stationary(reverting).mean:.2f}")
+    4.00
+    """
     process = Process(model)
     if start is None:
         return process.stationary
@@ -22,7 +43,33 @@ def stationary(model: Model, *, start: Start | None = None) -> Distribution:
 def evolve(
     model: Model, years: Iterable[float], *, start: Start | None = None
 ) -> list[Distribution]:
-    """The distribution after each of `years`, from a state or distribution (default: the trap)."""
+    """The distribution of households at later times, from the forward equation.
+
+    Parameters
+    ----------
+    model
+        A `Solution` or a `Diffusion`.
+    years
+        A list of times since the start, in years.
+    start
+        A `State` or a `Distribution`; by default the trap. A `Diffusion` has no trap, so it needs
+        a start.
+
+    Returns
+    -------
+    list of Distribution
+        One for each of `years`.
+
+    Examples
+    --------
+    Mean wealth closes its gap to 4 at a rate of a half a year.
+
+    >>> from povertytrap import pde
+    >>> reverting = pde.Diffusion(grid=[0, 10], drift=[2, -3], sigma=0.5)
+    >>> later = pde.evolve(reverting, [1, 2], start=pde.State(5))
+    >>> [round(distribution.mean, 2) for distribution in later]
+    [4.61, 4.37]
+    """
     process = Process(model)
     wanted, origin = times(years), process.start(start)
 
@@ -40,14 +87,52 @@ def relaxation_years(model: Model) -> float:
     """One over the slowest rate of decay in the forward equation's spectrum.
 
     It covers every start, also in a regime that no household enters.
+
+    Parameters
+    ----------
+    model
+        A `Solution` or a `Diffusion`.
+
+    Returns
+    -------
+    float
+        Years; infinite if some mode never decays.
+
+    Examples
+    --------
+    >>> from povertytrap import pde
+    >>> reverting = pde.Diffusion(grid=[0, 10], drift=[2, -3], sigma=0.5)  # μ = (4 − k) / 2
+    >>> print(f"{pde.relaxation_years(reverting):.2f}")
+    2.00
     """
     return _resolved_years(Process(model), relaxation_time)
 
 
 def mixing_years(model: Model, *, start: Start | None = None, distance: float = 0.25) -> float:
-    """The time until `start` (default: the trap) is within `distance` of its limit.
+    """The time until the distribution from `start` is within `distance` of its limit.
 
-    The distance is total variation: the share of households that would have to be moved.
+    Parameters
+    ----------
+    model
+        A `Solution` or a `Diffusion`.
+    start
+        A `State` or a `Distribution`; by default the trap. A `Diffusion` has no trap, so it needs
+        a start.
+    distance
+        Total variation: the share of households that would have to be moved. It is at least 1e-6
+        and below 1, and 0.25 by default.
+
+    Returns
+    -------
+    float
+        Years; infinite if it takes over 1e100.
+
+    Examples
+    --------
+    >>> from povertytrap import pde
+    >>> walk = pde.Diffusion(grid=[0, 10], drift=[0, 0], sigma=1)
+    >>> print(f"{pde.mixing_years(walk, start=pde.State(0)):.0f}")
+    19
     """
     process = Process(model)
     distance = number("distance", distance, at_least=1e-6, below=1)

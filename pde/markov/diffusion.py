@@ -17,7 +17,21 @@ MOST_REGIMES = 100
 
 
 class State(NamedTuple):
-    """Where a household is. The regime may be left out where there is only one."""
+    """Where a household is.
+
+    Parameters
+    ----------
+    wealth
+        Its level of wealth.
+    regime
+        Its regime's name, which may be left out where there is only one.
+
+    Examples
+    --------
+    >>> from povertytrap import pde
+    >>> pde.State(10.0, "W")
+    State(wealth=10.0, regime='W')
+    """
 
     wealth: float
     regime: str | None = None
@@ -25,7 +39,28 @@ class State(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Stopping:
-    """In `regime`, on touching [threshold, until], pay `cost` and move to `destination`."""
+    """In `regime`, on touching [threshold, until], pay `cost` and move to `destination`.
+
+    Parameters
+    ----------
+    regime, destination
+        The names of the regime that is left, and of the one that is entered.
+    threshold, until
+        The least and the most wealth at which the rule applies; by default there is no most.
+        With a `threshold` of minus infinity, it applies at or below `until`.
+    cost
+        Wealth that is paid on moving; none by default. A negative cost is a gain.
+
+    Examples
+    --------
+    >>> from povertytrap import pde
+    >>> rule = pde.Stopping(regime="W", threshold=5, destination="H", cost=2)
+    >>> walk = pde.Diffusion(
+    ...     grid=[0, 10], drift=[[0, 0], [0, 0]], sigma=1, regimes=["W", "H"], stopping=[rule]
+    ... )
+    >>> print(f"{pde.passage(walk, 'H', start=pde.State(0, 'W')).years:.1f}")  # 5² / σ²
+    25.0
+    """
 
     regime: str
     threshold: float
@@ -45,21 +80,31 @@ class Stopping:
 class Diffusion:
     """A regime-switching diffusion, dk = μ_r(k) dt + σ dW, reflected at both ends of the grid.
 
-    Attributes
+    Parameters
     ----------
     grid
         Increasing levels of wealth, not necessarily evenly spaced.
     drift
-        μ per year on the grid, one row per regime, and linear between nodes.
+        μ in wealth per year on the grid, one row per regime, and linear between nodes.
     sigma
-        Standard deviation of the noise over one year. Only the simulator accepts zero.
+        Standard deviation of the noise in wealth over one year. Only the simulator accepts zero.
     rates
         Poisson rates per year from the row's regime to the column's. The diagonal may be zero or
         minus the row's sum. By default no regime jumps.
     regimes
         The regimes' names; "0", "1", ... by default.
     stopping
-        Regime changes set off by wealth. Where two rules overlap, the first applies.
+        `Stopping` rules: regime changes set off by wealth, of which there are none by default.
+        Where two rules overlap, the first applies.
+
+    Examples
+    --------
+    >>> from povertytrap import pde
+    >>> switching = pde.Diffusion(
+    ...     grid=[0, 10], drift=[[1, -4], [3, -2]], sigma=1, rates=[[0, 0.1], [0.3, 0]]
+    ... )
+    >>> print(switching.regimes, pde.stationary(switching).shares.round(2))
+    ('0', '1') [0.75 0.25]
     """
 
     grid: Floats
@@ -103,13 +148,13 @@ class Diffusion:
         )
 
     def index(self, regime: str | None) -> int:
-        """The row of `drift` that belongs to a regime."""
+        """The row of `drift` for the named regime, which may be None if there is only one."""
         if regime is None and len(self.regimes) == 1:
             return 0
         return self.regimes.index(one_of("regime", regime, self.regimes))
 
     def within(self, regime: str) -> "Diffusion":
-        """One regime held for ever: its drift and the noise, with no jumps or stopping."""
+        """The named regime held for ever: its drift and the noise, with no jumps or stopping."""
         drift = self.drift[self.index(regime)]
         return Diffusion(grid=self.grid, drift=drift, sigma=self.sigma, regimes=[regime])
 

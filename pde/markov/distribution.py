@@ -15,7 +15,33 @@ _PROMINENCE = 1e-3
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Distribution:
-    """Densities on `grid`, one row per regime and linear between nodes, that integrate to one."""
+    """Densities on `grid`, one row per regime and linear between nodes, that integrate to one.
+
+    Parameters
+    ----------
+    grid
+        Increasing levels of wealth, not necessarily evenly spaced.
+    density
+        The share of all households per unit of wealth. It is used as given, and not normalised.
+    regimes
+        The regimes' names; "0", "1", ... by default.
+
+    Attributes
+    ----------
+    shares
+        The share of households in each regime.
+    mean, gini, modes
+        Of wealth, over all regimes together.
+    mass, cumulative
+        The share of all households at each node, and at or below it, with one row per regime.
+
+    Examples
+    --------
+    >>> from povertytrap import pde
+    >>> uniform = pde.Distribution(grid=[0, 10], density=[0.1, 0.1])
+    >>> print(f"{uniform.mean:.1f} {uniform.gini:.3f}")
+    5.0 0.333
+    """
 
     grid: Floats
     density: Floats
@@ -53,10 +79,12 @@ class Distribution:
 
     @property
     def shares(self) -> Floats:
+        """The share of households in each regime."""
         return np.asarray(self.mass.sum(axis=1))
 
     @property
     def mean(self) -> float:
+        """Mean wealth, over all regimes."""
         tilt = np.diff(self.grid) ** 2 @ np.diff(self.density.sum(axis=0)) / 6
         return float(self.mass.sum(axis=0) @ self.grid - tilt)
 
@@ -91,7 +119,10 @@ class Distribution:
         return Distribution(grid=grid, density=density, regimes=self.regimes)
 
     def distance(self, other: "Distribution") -> float:
-        """The largest gap between the two in any regime's cumulative share."""
+        """The largest gap between the two in any regime's cumulative share.
+
+        `other` is a distribution with the same regimes in the same order, on any grid.
+        """
         points = np.union1d(self.grid, other.grid)
         mine, theirs = (
             interpolate_rows(points, d.grid, d.cumulative)
@@ -100,7 +131,10 @@ class Distribution:
         return float(np.abs(mine - theirs).max())
 
     def require_within(self, lower: float, upper: float) -> None:
-        """Refuse to serve as a start unless this is a whole population between the bounds."""
+        """Refuse to serve as a start unless this is a whole population between the bounds.
+
+        `lower` and `upper` are levels of wealth, and the refusal is an `InputError`.
+        """
         inside = np.diff(interpolate_rows([lower, upper], self.grid, self.cumulative)).sum()
         if self.density.min() < 0 or max(abs(inside - 1), abs(self.shares.sum() - 1)) > 1e-6:
             raise InputError(

@@ -15,6 +15,19 @@ class Target:
     """Being in `regime`, with wealth at or `above` one level and at or `below` another.
 
     What is left out does not restrict: `Target("H")`, `Target(above=14)`, `Target("L", below=9)`.
+
+    Parameters
+    ----------
+    regime
+        A regime's name; by default any regime.
+    above, below
+        The least and the most wealth. Together they bound one band.
+
+    Examples
+    --------
+    >>> from povertytrap import pde
+    >>> print(pde.Target("L", below=9))
+    L, k <= 9
     """
 
     regime: str | None = None
