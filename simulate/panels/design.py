@@ -25,7 +25,25 @@ from .survey import Survey, Transfer
 def read_design(path: str | PathLike[str]) -> dict[str, Any]:
     """The arguments of `panel` that a TOML file describes, its solved `model` among them.
 
-    Use it as `simulate.panel(**simulate.read_design("survey.toml"))`.
+    Parameters
+    ----------
+    path
+        A config as for `pde.read_config`, with any of the sections `[panel]` (keywords of
+        `panel`), `[survey]` (those of `Survey`) and `[[types]]` (each a `share` of households,
+        and the parameters in which it differs).
+
+    Returns
+    -------
+    dict
+        `model`, `survey` and whatever `[panel]` sets, as keywords for `panel` or `write_panel`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from povertytrap import simulate
+    >>> _ = Path("survey.toml").write_text("panel = {households = 100, years = 4}")
+    >>> len(simulate.panel(**simulate.read_design("survey.toml")))
+    500
     """
     document = load_toml(Path(path))
     parameters = parameters_in(document, path)

@@ -38,26 +38,41 @@ def panel(
     model
         A solved model, a `pde.Diffusion`, a `pde.Liquidity`, or types as `{solution: share, ...}`.
     households
-        How many; 10,000 by default.
+        How many; by default 10,000, or one for each row if `start` is a DataFrame.
     years, every, wave_years
-        Waves fall at 0, `every`, ..., `years` (by default 1 and 20), or in the listed years.
+        Waves fall at 0, `every`, ..., `years` (by default 1 and 20), or in the listed years. All
+        are in years, and must be whole numbers of steps.
     start
-        "stationary", "trap", a `pde.State`, a `pde.Distribution`, or a DataFrame with each
-        household's `wealth` and `regime`.
+        "stationary" (the default), "trap" (for a solved model), a `pde.State`, a
+        `pde.Distribution`, or a DataFrame with each household's `wealth` and `regime`.
     survey
-        Measurement error, attrition, transfers and the like.
+        A `Survey`: measurement error, attrition, transfers and the like. By default, none of them.
     truth
-        Add error-free values, and the true MPC, APC, drift, phenotype and type.
+        Add error-free values, and the true MPC, APC, drift, phenotype and type, where the model
+        has them.
     seed, steps_per_year
-        A household's path depends on these and its id, and on nothing else here but transfers.
+        The random seed (0), and the time steps in a year (12). A household's path depends on
+        these and its id, and on nothing else here but the model, the start and transfers.
     threads, client, progress
         How many threads to use (default: all cores), or a Dask client to use instead, and a
         function to call with the share that is done.
 
     Returns
     -------
-    The columns `household`, `year`, `wealth`, `income`, `consumption` and `regime`, then any that
-    the survey or `truth` adds. The metadata is in `attrs["povertytrap"]`.
+    DataFrame
+        The columns `household`, `year`, `wealth`, `income`, `consumption` and `regime`, then any
+        that the survey or `truth` adds. Income and consumption are per year unless the survey asks
+        for totals, and a `pde.Diffusion` has neither. The metadata is in `attrs["povertytrap"]`.
+
+    Examples
+    --------
+    >>> from povertytrap import pde, simulate
+    >>> frame = simulate.panel(pde.solve(), households=100, years=4, start="trap")
+    >>> len(frame)
+    500
+    >>> print(frame.head(1).round(1))
+       household  year  wealth  income  consumption regime
+    0          0   0.0    10.3     2.2          2.0      L
     """
     recipe = Recipe(
         model,
@@ -84,7 +99,35 @@ def regime_changes(
 ) -> pd.DataFrame:
     """Every regime change of the households in `panel(model, **settings)`, until its last wave.
 
-    The columns are `household`, `year`, `from_regime`, `to_regime` and `wealth` just afterwards.
+    Parameters
+    ----------
+    model
+        Any model that `panel` takes.
+    threads, client, progress
+        How many threads to use (default: all cores), or a Dask client to use instead, and a
+        function to call with the share that is done.
+    **settings
+        The other keywords of `panel`, such as `households`, `years` and `seed`, with its defaults.
+
+    Returns
+    -------
+    DataFrame
+        One row for each change since year 0, whether or not the household was being interviewed.
+        The columns are `household`, `year`, `from_regime`, `to_regime` and `wealth` just
+        afterwards: at the end of that time step, and after any payment.
+
+    Examples
+    --------
+    A household that waits above the threshold upgrades at once.
+
+    >>> from povertytrap import pde, simulate
+    >>> changes = simulate.regime_changes(
+    ...     pde.solve(), households=2, years=1, start=pde.State(20, "W")
+    ... )
+    >>> print(changes.drop(columns="wealth"))
+       household  year from_regime to_regime
+    0          0   0.0           W         H
+    1          1   0.0           W         H
     """
     return _frame(Recipe(model, changes=True, **settings), Workers(threads, progress, client))
 

@@ -36,11 +36,37 @@ def write_panel(
     progress: Progress | None = None,
     **settings: Unpack[Settings],
 ) -> dict[str, Any]:
-    """Stream the rows of `panel(model, **settings)` to disk. Returns the metadata, with `rows`.
+    """Stream the rows of `panel(model, **settings)` to disk.
 
-    The path's ending chooses `.parquet`, `.csv` or Stata's `.dta`. A path with no ending becomes a
-    folder of Parquet files, and so does a `.parquet` of over 50 million rows or with a Dask client.
-    Calling again resumes such a folder. `regime_changes` names a second file, for that table.
+    Parameters
+    ----------
+    path
+        Its ending chooses `.parquet`, `.csv` or Stata's `.dta`; the last two keep their metadata
+        in a side file, such as `panel.csv.json`. A path with no ending becomes a folder of
+        Parquet files, and so does a `.parquet` of over 50 million rows or with a Dask client.
+        Calling again resumes such a folder.
+    model
+        Any model that `panel` takes.
+    regime_changes
+        The path of a second file, for the table of that name. By default it is not written.
+    overwrite
+        Replace what is already there, which by default is an `InputError`.
+    threads, client, progress
+        How many threads to use (default: all cores), or a Dask client to use instead, and a
+        function to call with the share that is done.
+    **settings
+        The other keywords of `panel`, such as `households`, `years` and `seed`, with its defaults.
+
+    Returns
+    -------
+    dict
+        The panel's metadata, with its `path` and its number of `rows`.
+
+    Examples
+    --------
+    >>> from povertytrap import pde, simulate
+    >>> simulate.write_panel("panel.csv", pde.solve(), households=100, years=4)["rows"]
+    500
     """
     workers = Workers(threads, progress, client)
     outputs = [_Output(Path(path), Recipe(model, **settings), workers, overwrite)]
@@ -65,8 +91,33 @@ def regenerate(
 ) -> dict[str, Any]:
     """Make a stored panel again from its metadata alone, in the format that `path` names.
 
-    `source` is the panel, its side file, or a dataset, finished or not. A warning says if this
-    release or machine does not give the very same numbers.
+    A warning says if this release or machine does not give the very same numbers.
+
+    Parameters
+    ----------
+    source
+        The path of the panel, its side file, or a dataset, finished or not.
+    path
+        Where to write, as in `write_panel`.
+    overwrite
+        Replace what is already there, which by default is an `InputError`.
+    threads, client, progress
+        How many threads to use (default: all cores), or a Dask client to use instead, and a
+        function to call with the share that is done.
+
+    Returns
+    -------
+    dict
+        The new panel's metadata, with its `path` and its number of `rows`.
+
+    Examples
+    --------
+    >>> from povertytrap import pde, simulate
+    >>> walk = pde.Diffusion(grid=[0, 10], drift=[0, 0], sigma=1)
+    >>> first = simulate.write_panel("walk.csv", walk, households=100, years=4)
+    >>> again = simulate.regenerate("walk.csv.json", "walk.parquet")
+    >>> again["rows"], again["fingerprint"] == first["fingerprint"]
+    (500, True)
     """
     stored = read_metadata(source)
     try:
@@ -85,7 +136,27 @@ def regenerate(
 
 
 def read_metadata(path: str | PathLike[str]) -> dict[str, Any]:
-    """The format version, parameters, design, seed and package version stored with a panel."""
+    """The format version, parameters, design, seed and package version stored with a panel.
+
+    Parameters
+    ----------
+    path
+        A panel's file or folder, or the `.json` side file of a CSV or Stata panel.
+
+    Returns
+    -------
+    dict
+        `format`, `table`, `package_version`, the model (`parameters` and `nodes`, or `types`,
+        `diffusion` or `liquidity`), `panel` (with the seed), `survey` and `fingerprint`.
+
+    Examples
+    --------
+    >>> from povertytrap import pde, simulate
+    >>> _ = simulate.write_panel("panel.parquet", pde.solve(), households=100, seed=7)
+    >>> metadata = simulate.read_metadata("panel.parquet")
+    >>> metadata["panel"]["seed"], metadata["parameters"]["phi"]
+    (7, 9.0)
+    """
     metadata = stored_metadata(Path(path))
     if metadata is None:
         if not Path(path).exists():

@@ -25,7 +25,23 @@ _LARGEST_RELATIVE_ERROR = 3
 class Transfer:
     """A random `share` of households gains `amount` of wealth, just after any interview at `year`.
 
-    With `up_to`, it is a windfall whose size is uniform between the two.
+    Parameters
+    ----------
+    year
+        Years since the start: a whole number of steps, and before the last wave.
+    amount, up_to
+        The wealth that each recipient gains. With `up_to`, it is a windfall whose size is uniform
+        between the two.
+    share
+        Each household's chance of receiving it; a half by default.
+
+    Examples
+    --------
+    >>> from povertytrap import pde, simulate
+    >>> survey = simulate.Survey(transfers=[simulate.Transfer(year=1, amount=2, share=1)])
+    >>> frame = simulate.panel(pde.solve(), households=1, years=3, survey=survey)
+    >>> frame["transfer"].tolist()  # received since the last wave
+    [0.0, 0.0, 2.0, 0.0]
     """
 
     year: float
@@ -52,14 +68,15 @@ class Refreshment(NamedTuple):
 class Survey:
     """How a survey falls short of the truth. By default it does not.
 
-    Attributes
+    Parameters
     ----------
     flows
-        Income and consumption as yearly "rates" at the interview, or "totals" since the last wave.
+        Income and consumption as yearly "rates" at the interview, or "totals" since the last wave,
+        which are missing at the first.
     wealth_error, income_error, consumption_error, errors
-        Standard deviations of independent measurement errors. If `errors` is "relative", values are
-        multiplied by a log-normal of mean one whose log has that deviation; if "additive", a normal
-        is added.
+        Standard deviations of independent measurement errors. If `errors` is "relative" (the
+        default), values are multiplied by a log-normal of mean one whose log has that deviation;
+        if "additive", a normal is added, in the value's own units.
     nonresponse
         The chance that each of wealth, income and consumption is missing at an interview.
     attrition, attrition_slope
@@ -69,10 +86,19 @@ class Survey:
     refreshments
         Pairs of a wave's year and the number of households that join then.
     oversample, poor_share
-        The poorest `poor_share` of the population are `oversample` times as likely to be recruited.
-        The column `weight` undoes this.
+        The poorest `poor_share` of the population (by default a quarter) are `oversample` times as
+        likely to be recruited. The column `weight` undoes this.
     transfers
-        Randomised transfers and windfalls. They add the columns `treated` and `transfer`.
+        Randomised transfers and windfalls, each a `Transfer`. They add the columns `treated` and
+        `transfer`.
+
+    Examples
+    --------
+    >>> from povertytrap import pde, simulate
+    >>> survey = simulate.Survey(wealth_error=0.1, refreshments=[(2, 50)])
+    >>> frame = simulate.panel(pde.solve(), households=100, years=3, survey=survey)
+    >>> frame.groupby("year").size().tolist()
+    [100, 100, 150, 150]
     """
 
     flows: Literal["rates", "totals"] = "rates"

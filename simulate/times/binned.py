@@ -41,6 +41,32 @@ def relaxation_years(
 
     Households start spread over every regime and the whole grid. The lag is about the
     relaxation time, so that faster modes, which bins would blur into it, have died out.
+
+    Parameters
+    ----------
+    model
+        A `pde.Solution` or a `pde.Diffusion`.
+    households
+        How many to simulate, from 4,000 to a million.
+    seed, steps_per_year
+        The random seed (0), and the time steps in a year (12).
+    threads, progress
+        How many threads to use (default: all cores), and a function to call with the share that
+        is done.
+
+    Returns
+    -------
+    Interval
+        Years, with a 95% jackknife interval.
+
+    Examples
+    --------
+    The exact time is 10 years.
+
+    >>> from povertytrap import pde, simulate
+    >>> reverting = pde.Diffusion(grid=[0, 10], drift=[0.5, -0.5], sigma=0.5)  # μ = (5 − k) / 10
+    >>> round(simulate.relaxation_years(reverting).value)
+    10
     """
     diffusion, workers = Process(model).diffusion, Workers(threads, progress)
     tables = checked_tables(diffusion, steps_per_year, seed)
@@ -70,6 +96,37 @@ def mixing_years(
 
     Total variation is measured over bins, so noise hides distances much below 0.1, and a
     start far narrower than the bins seems to mix a little early.
+
+    Parameters
+    ----------
+    model
+        A `pde.Solution` or a `pde.Diffusion`.
+    start
+        A `pde.State` or a `pde.Distribution`; by default the trap. A `pde.Diffusion` has no trap,
+        so it needs a start.
+    distance
+        The share of households that would have to be moved: at least 0.1, and below 1.
+    households
+        How many to simulate, from 4,000 to a million.
+    seed, steps_per_year
+        The random seed (0), and the time steps in a year (12).
+    threads, progress
+        How many threads to use (default: all cores), and a function to call with the share that
+        is done.
+
+    Returns
+    -------
+    Interval
+        Years, with a 95% jackknife interval.
+
+    Examples
+    --------
+    The forward equation gives 4.7 years.
+
+    >>> from povertytrap import pde, simulate
+    >>> walk = pde.Diffusion(grid=[0, 5], drift=[0, 0], sigma=1)
+    >>> round(simulate.mixing_years(walk, start=pde.State(0), households=4000).value)
+    5
     """
     process, workers = Process(model), Workers(threads, progress)
     distance = number("distance", distance, at_least=0.1, below=1)

@@ -14,7 +14,22 @@ Z_95 = float(special.ndtri(0.975))
 
 @dataclass(frozen=True)
 class Interval:
-    """An estimate and a 95% confidence interval. `value` is NaN where only a bound is known."""
+    """An estimate and a 95% confidence interval. `number in interval` says if it covers a number.
+
+    Attributes
+    ----------
+    value
+        The estimate. It is NaN where only a bound is known.
+    low, high
+        The ends of the interval, in the units of `value`.
+
+    Examples
+    --------
+    >>> from povertytrap import simulate
+    >>> share = simulate.Interval.of_share(50, 100)
+    >>> print(f"{share.value} ({share.low:.3f}, {share.high:.3f})", 0.55 in share)
+    0.5 (0.398, 0.602) True
+    """
 
     value: float
     low: float
@@ -25,21 +40,24 @@ class Interval:
 
     @classmethod
     def of_share(cls, count: int, total: int) -> Self:
-        """The exact (Clopper–Pearson) interval."""
+        """The share `count` / `total`, with its exact (Clopper–Pearson) interval."""
         low = special.betaincinv(count, total - count + 1, 0.025) if count else 0.0
         high = special.betaincinv(count + 1, total - count, 0.975) if count < total else 1.0
         return cls(count / total, float(low), float(high))
 
     @classmethod
     def of_mean(cls, replicates: Floats) -> Self:
-        """Student's interval from independent replicates."""
+        """The mean of an array of independent `replicates`, with Student's interval."""
         mean, count = float(replicates.mean()), replicates.size
         half = float(special.stdtrit(count - 1, 0.975) * replicates.std(ddof=1)) / math.sqrt(count)
         return cls(mean, mean - half, mean + half)
 
     @classmethod
     def of_jackknife(cls, whole: float, leaving_one_out: Floats) -> Self:
-        """Student's interval around an estimate, from the same with each batch left out."""
+        """Student's interval around the estimate `whole`.
+
+        `leaving_one_out` holds the same estimate with each batch left out in turn.
+        """
         spread = cls.of_mean((leaving_one_out.size - 1) * np.asarray(leaving_one_out))
         half = spread.high - spread.value
         return cls(whole, whole - half, whole + half)

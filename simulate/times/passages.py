@@ -27,16 +27,26 @@ _MOST_HOUSEHOLDS = 10**7
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Passage:
-    """A simulated first passage.
+    """A simulated first passage, as `passage` returns it.
 
     Attributes
     ----------
     years
-        The mean time. Its interval covers Monte Carlo error, and not the bias of the time step.
+        The mean time, as an `Interval` that covers Monte Carlo error, and not the bias of the time
+        step.
     method
-        "direct", "ensemble" (the weighted ensemble), or "unreachable" if it may be missed.
+        "direct", "ensemble" (the weighted ensemble), or "unreachable" if the target may be missed,
+        in which case `years` is infinite.
     households, censored, horizon
         How many were followed directly, and how many had not arrived after `horizon` years.
+
+    Examples
+    --------
+    >>> from povertytrap import pde, simulate
+    >>> walk = pde.Diffusion(grid=[0, 10], drift=[0, 0], sigma=1)
+    >>> result = simulate.passage(walk, pde.Target(above=5), start=pde.State(0))
+    >>> print(result.method, result.censored, f"{result.survival([25])[0].value:.1f}")
+    direct 0 0.4
     """
 
     years: Interval
@@ -47,7 +57,10 @@ class Passage:
     _arrivals: Arrivals = field(repr=False)
 
     def survival(self, years: Iterable[float]) -> list[Interval]:
-        """The share that has not yet arrived after each of `years`, up to the horizon."""
+        """The share that has not yet arrived after each of `years`, up to the horizon.
+
+        Each is an `Interval`. Later times are allowed only if no household was censored.
+        """
         wanted = times(years)
         if self.censored and max(wanted, default=0) > self.horizon:
             raise InputError(
@@ -71,11 +84,46 @@ def passage(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Passage:
-    """Simulate the first passage from `start` (default: the trap) to a `Target` or a regime.
+    """Simulate the time that a household takes to first reach a target.
 
-    Households are followed until all arrive, or for `years` (by default, up to about 10,000 at 12
-    steps a year, and longer once few remain). With method "auto", a weighted ensemble takes over
-    if too few arrive to estimate the mean. If nothing gives a mean, `years.low` is a lower bound.
+    Parameters
+    ----------
+    model
+        A `pde.Solution` or a `pde.Diffusion`.
+    target
+        A `pde.Target`, or a regime's name.
+    start
+        A `pde.State` or a `pde.Distribution`; by default the trap. A `pde.Diffusion` has no trap,
+        so it needs a start.
+    households
+        How many to follow directly, from 30 to ten million.
+    years
+        Households are followed until all arrive, or for this many years (by default, up to about
+        10,000 at 12 steps a year, and longer once few remain).
+    method
+        "direct" follows households, and "ensemble" is a weighted ensemble for rare passages, which
+        starts from one `pde.State`. With "auto", the default, the ensemble takes over if too few
+        arrive to estimate the mean.
+    seed, steps_per_year
+        The random seed (0), and the time steps in a year (12).
+    threads, progress
+        How many threads to use (default: all cores), and a function to call with the share that
+        is done.
+
+    Returns
+    -------
+    Passage
+        The mean time in years with its 95% interval, and the survival curve. If nothing gives a
+        mean, a warning says so, its `years.value` is NaN and `years.low` is a lower bound.
+
+    Examples
+    --------
+    The exact mean is 5² / σ² years.
+
+    >>> from povertytrap import pde, simulate
+    >>> walk = pde.Diffusion(grid=[0, 10], drift=[0, 0], sigma=1)
+    >>> round(simulate.passage(walk, pde.Target(above=5), start=pde.State(0)).years.value)
+    25
     """
     one_of("method", method, ("auto", "direct", "ensemble"))
     process, workers = Process(model), Workers(threads, progress)
@@ -141,7 +189,40 @@ def chance(
 ) -> Interval:
     """Simulate the chance of reaching `target` before another target.
 
-    Households that reach neither by the horizon could go either way, and widen the interval.
+    Parameters
+    ----------
+    model
+        A `pde.Solution` or a `pde.Diffusion`.
+    target, before
+        The target to reach first, and its rival: each a `pde.Target` or a regime's name.
+    start
+        A `pde.State` or a `pde.Distribution`; by default the trap. A `pde.Diffusion` has no trap,
+        so it needs a start.
+    households
+        How many to follow, from 30 to ten million.
+    years
+        The horizon in years, with the same default as in `passage`.
+    seed, steps_per_year
+        The random seed (0), and the time steps in a year (12).
+    threads, progress
+        How many threads to use (default: all cores), and a function to call with the share that
+        is done.
+
+    Returns
+    -------
+    Interval
+        A probability, with its 95% interval. Households that reach neither target by the horizon
+        could go either way, and widen the interval. With more than a few, `value` is NaN.
+
+    Examples
+    --------
+    The exact chance is a quarter.
+
+    >>> from povertytrap import pde, simulate
+    >>> walk = pde.Diffusion(grid=[0, 10], drift=[0, 0], sigma=1)
+    >>> rich, poor = pde.Target(above=9), pde.Target(below=1)
+    >>> print(f"{simulate.chance(walk, rich, before=poor, start=pde.State(3)).value:.2f}")
+    0.25
     """
     process = Process(model)
     ending = ending_at(process.diffusion, target, before)
