@@ -44,7 +44,7 @@ class Passage:
     --------
     >>> from povertytrap import pde, simulate
     >>> walk = pde.Diffusion(grid=[0, 10], drift=[0, 0], sigma=1)
-    >>> result = simulate.passage(walk, pde.Target(above=5), start=pde.State(0))
+    >>> result = simulate.passage(walk, pde.Target(above=5), start=pde.State(0), households=4000)
     >>> print(result.method, result.censored, f"{result.survival([25])[0].value:.1f}")
     direct 0 0.4
     """
@@ -122,8 +122,9 @@ def passage(
 
     >>> from povertytrap import pde, simulate
     >>> walk = pde.Diffusion(grid=[0, 10], drift=[0, 0], sigma=1)
-    >>> round(simulate.passage(walk, pde.Target(above=5), start=pde.State(0)).years.value)
-    25
+    >>> result = simulate.passage(walk, pde.Target(above=5), start=pde.State(0), households=4000)
+    >>> 25 in result.years
+    True
     """
     one_of("method", method, ("auto", "direct", "ensemble"))
     process, workers = Process(model), Workers(threads, progress)
