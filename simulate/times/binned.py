@@ -57,7 +57,8 @@ def relaxation_years(
     Returns
     -------
     Interval
-        Years, with a 95% jackknife interval.
+        Years, with a 95% jackknife interval. It covers Monte Carlo error, and not the bias of the
+        bins or the time step.
 
     Examples
     --------
@@ -117,7 +118,8 @@ def mixing_years(
     Returns
     -------
     Interval
-        Years, with a 95% jackknife interval.
+        Years, with a 95% jackknife interval. It covers Monte Carlo error, and not the bias of the
+        bins or the time step.
 
     Examples
     --------
