@@ -16,7 +16,33 @@ _MOST_NODES = 2_000_000
 def read_density(
     path: str | PathLike[str], regimes: tuple[str, ...] = REGIMES, *, decimal: str | None = None
 ) -> Distribution:
-    """A table with a column of wealth and one of density for each regime, in any order of rows."""
+    r"""Read a density that was computed elsewhere, as given: it is not scaled to a total of one.
+
+    Parameters
+    ----------
+    path
+        A table with a column of `wealth` (or `k`, `grid` or `capital`) and one of density, per unit
+        of wealth, for each regime, in any order of rows. It may be delimited text, Parquet, Excel,
+        Stata, or a MATLAB `.mat` file of vectors.
+    regimes
+        The regimes' names; by default L, W and H. L's column is `L`, `g_L` or `density_L`, and so
+        on. With one regime, `density` also serves.
+    decimal
+        The decimal mark, "." or ",". By default it is inferred, and an ambiguous file is refused.
+
+    Returns
+    -------
+    pde.Distribution
+        The densities on the file's grid, sorted by wealth.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from povertytrap import compare
+    >>> _ = Path("mine.csv").write_text("k,L,W,H\n1,0,0,0\n2,0.5,0.1,0.4\n3,0,0,0\n")
+    >>> compare.read_density("mine.csv").shares.round(2).tolist()
+    [0.5, 0.1, 0.4]
+    """
     spellings = {"wealth": ("wealth", "k", "grid", "capital")} | {
         name: (name, f"g_{name}", f"density_{name}", *(["density"] * (len(regimes) == 1)))
         for name in regimes

@@ -46,10 +46,31 @@ def check(
         A solved model, or a `pde.Diffusion` of your own.
     density
         A stationary density computed elsewhere, or a file that holds one, to test in place of ours.
+        Paths over time, regime changes and passages are then not tested.
     households, years
-        The size of the run. By default it lasts until the start is forgotten.
+        The size of the run. By default it lasts until the start is forgotten; if that takes over
+        50,000 years, it may be cut short. Under about 5,000 households, it cannot pass.
     start
         A state or a distribution. The default is the trap; a `Diffusion` needs one given.
+    seed, steps_per_year
+        The simulation's random seed, and its number of time steps in a year.
+    threads, client
+        How many threads to use (default: one a core), or a Dask client.
+    progress
+        A function that is called with the share of the work done, from 0 to 1.
+
+    Returns
+    -------
+    Check
+        The verdict and every comparison. It is true only if the verdict is "pass".
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> solution = pde.solve(pde.Parameters.preset("fast-turnover"))
+    >>> result = compare.check(solution, households=10_000)
+    >>> result.verdict, result.years
+    ('pass', 210.0)
     """
     process, workers = Process(model), Workers(threads, progress, client)
     households = whole_number("households", households, at_least=2, at_most=_MOST_HOUSEHOLDS)

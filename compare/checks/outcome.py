@@ -62,11 +62,23 @@ class Check(Displayed):
     Attributes
     ----------
     verdict, reasons
-        "pass", "fail", or "undecided" if the run was too small or too short; and why.
+        "pass", "fail", or "undecided" if the run was too small, short or coarse; and why.
     tests, false_alarm_rate
         Every comparison, and the most often that any of them fails when both sides are right.
+        A test has `passed` if its `simulated` and `pde` values are within its `limit`.
     differences
-        After a failure, where the stationary densities differ.
+        After a failure, where the stationary densities differ: the `simulated` and `pde` shares of
+        all households in a `regime`, with wealth from `lower` to `upper`. The largest gap is first.
+    households, years, steps_per_year, seed
+        The run's size, its length in years, its time steps in a year, and its random seed.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> model = pde.Diffusion(grid=[-3, 3], drift=[0.3, -0.3], sigma=0.3)
+    >>> result = compare.check(model, start=pde.State(0), households=500)
+    >>> result.verdict, bool(result)  # too few households to pass
+    ('undecided', False)
     """
 
     verdict: Verdict
@@ -82,6 +94,7 @@ class Check(Displayed):
 
     @property
     def passed(self) -> bool:
+        """Whether the verdict is "pass"."""
         return self.verdict == "pass"
 
     def __bool__(self) -> bool:
@@ -100,6 +113,7 @@ class Check(Displayed):
         }
 
     def to_frame(self) -> "pd.DataFrame":
+        """One row for each test."""
         import pandas as pd
 
         return pd.DataFrame([dataclasses.asdict(test) for test in self.tests])

@@ -72,14 +72,26 @@ class Apc:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Estimates(Displayed):
-    """MPC and APC from a panel.
+    """MPC and APC from a panel. The MPC is consumption per year, per unit of wealth.
 
     Attributes
     ----------
     mpc, apc
-        Each estimator's result, as in `mpc.first_difference.se`.
+        Each estimator's result, as in `mpc.first_difference.se`: its `estimate`, `se`, 95%
+        `interval` and any `truth`. An estimate that is not identified is NaN, and `note` says why.
+        `mpc` has `pooled`, `fixed_effects`, `first_difference` and `iv`; then `same_regime`,
+        `windfall` and `windfall_iv`, which are None without a regime or a windfall column.
+        `apc`, consumption over income, has `ratio_of_means` and `mean_of_ratios`.
     groups
         For each grouping, a DataFrame with a row for each estimator and group.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde, simulate
+    >>> panel = simulate.panel(pde.solve(), households=200, years=5)
+    >>> found = compare.estimate(panel)
+    >>> list(found.groups), found.mpc.first_difference.rows
+    (['wealth', 'regime'], 1000)
     """
 
     mpc: Mpc

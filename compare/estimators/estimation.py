@@ -31,21 +31,43 @@ def estimate(
 ) -> Estimates:
     """Estimate the MPC out of wealth and the APC from a DataFrame or a file.
 
+    The MPC is consumption per year, per unit of wealth. The APC is consumption over income.
+
     Parameters
     ----------
+    data
+        A row for each household and wave: a DataFrame, or the path of delimited text, Parquet,
+        Stata or Excel.
+    by, quantiles
+        Columns to group by; "wealth" means its `quantiles`. By default, wealth and any regime.
+    **layout
+        How to read the data, by the keywords below.
     id, time, wealth, income, consumption
         The columns, if they are not named as in a simulated panel. Case and accents do not matter.
+        Time is in years or dates. Income is optional, and only the APC needs it.
     weight, windfall
         Columns of sampling weights, and of randomised windfalls received since the last wave.
         A simulated panel's are used unasked; "none" prevents that, and does without income too.
     missing
         Codes or words that mean missing. A time or a windfall of 0 is never missing.
     flows
-        "rates" per year, or "totals" since the last wave. A simulated panel knows which it has.
+        "rates" per year, or "totals" since the last wave. A simulated panel knows which it has;
+        otherwise the default is "rates".
     decimal, dates
         The decimal mark ("." or ","), and the order of dates ("dmy" or "mdy"), where ambiguous.
-    by, quantiles
-        Columns to group by; "wealth" means its `quantiles`. By default, wealth and any regime.
+
+    Returns
+    -------
+    Estimates
+        Each estimator's result, overall and by group, with errors clustered by household.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde, simulate
+    >>> panel = simulate.panel(pde.solve(), households=200, years=5)
+    >>> found = compare.estimate(panel)
+    >>> print(f"{found.mpc.same_regime.estimate:.2f} {found.apc.ratio_of_means.estimate:.2f}")
+    0.09 0.90
     """
     quantiles = whole_number("quantiles", quantiles, at_least=1, at_most=MOST_GROUPS)
     names = [by] if isinstance(by, str) else list(by or ())

@@ -25,11 +25,33 @@ def classify(
     high_mpc: float = HIGH_MPC,
     high_apc: float = HIGH_APC,
 ) -> "pd.Categorical[str]":
-    """The paper's diagnostic table. A drift within ± `drift_band` counts as zero.
+    """The paper's diagnostic table, applied to each household.
 
     High MPC, low APC and rising wealth is hand-to-mouth (the table's "liquidity constrained"). Low
     MPC with high APC is trapped, an aspirant or a rentier, as drift is zero, positive or negative.
     The table has no row for anything else, nor for a successful signaler.
+
+    Parameters
+    ----------
+    mpc, apc, drift
+        Consumption per year per unit of wealth, consumption over income, and the change of wealth
+        per year. Numbers or one-dimensional arrays, which are broadcast together.
+    drift_band
+        A drift within ± this, in wealth per year, counts as zero. One value, or one a household.
+    high_mpc, high_apc
+        An MPC above `high_mpc` is high, and so is an APC of `high_apc` or more. The defaults lie
+        halfway between the paper's hand-to-mouth household and the rest.
+
+    Returns
+    -------
+    pandas.Categorical
+        Each household's diagnosis, or "unclassified" if no row fits or a value is NaN.
+
+    Examples
+    --------
+    >>> from povertytrap import compare
+    >>> list(compare.classify(mpc=[0.25, 0.09], apc=[0.64, 0.9], drift=[0.1, 0.0]))
+    ['hand-to-mouth', 'structurally trapped']
     """
     m, a, d, band = np.broadcast_arrays(
         *(np.atleast_1d(np.asarray(v, float)) for v in (mpc, apc, drift, drift_band))

@@ -70,7 +70,25 @@ def _strategy(choice: Choice) -> Strategy:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnosis(Displayed):
-    """Each built-in strategy's verdict, and for those that could not run, what they need."""
+    """Each built-in strategy's verdict, and for those that could not run, what they need.
+
+    Attributes
+    ----------
+    verdicts
+        A `Verdict` for each strategy that ran, by name. It is true if the null is rejected at 5%.
+    skipped
+        For each of the others, what it needs.
+    dropped
+        How many rows were left out, by reason.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde, simulate
+    >>> panel = simulate.panel(pde.solve(), households=200, years=5)
+    >>> result = compare.diagnose(panel.drop(columns="income"))
+    >>> "mpc" in result.verdicts, "apc" in result.skipped
+    (True, True)
+    """
 
     verdicts: dict[str, Verdict]
     skipped: dict[str, str]
@@ -106,7 +124,29 @@ class Diagnosis(Displayed):
 
 
 def diagnose(data: Data, **layout: Unpack[LayoutSettings]) -> Diagnosis:
-    """Run every built-in strategy on a DataFrame or a file, read as by `estimate`."""
+    """Run every built-in strategy on a DataFrame or a file, read as by `estimate`.
+
+    Parameters
+    ----------
+    data
+        A DataFrame or a path, with a row for each household and wave. It needs an id, a time and
+        wealth. A strategy that needs more than the panel has is skipped.
+    **layout
+        The columns and how they are written; see `estimate`.
+
+    Returns
+    -------
+    Diagnosis
+        Whether each strategy rejects its null at 5%. Economies without a trap can reject too, and
+        `study` measures how often.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde, simulate
+    >>> panel = simulate.panel(pde.solve(), households=200, years=5)
+    >>> compare.diagnose(panel).verdicts["apc"].found
+    True
+    """
     observations = load(data, Layout(**layout), truth=False, optional=("income", "consumption"))
     verdicts, skipped = {}, {}
     for name, test in _TESTS.items():

@@ -18,7 +18,22 @@ Z_ONE_SIDED = 1.6449
 
 @dataclass(frozen=True)
 class Verdict:
-    """Whether a strategy rejects its null, and the numbers behind that."""
+    """Whether a strategy rejects its null, and the numbers behind that.
+
+    Attributes
+    ----------
+    found
+        True if it rejects, and so finds a trap. This is also the verdict's truth value.
+    details
+        The statistics behind it, by name; by default, none.
+
+    Examples
+    --------
+    >>> from povertytrap import compare
+    >>> verdict = compare.Verdict(True, {"skew": 0.8})
+    >>> bool(verdict), verdict.details
+    (True, {'skew': 0.8})
+    """
 
     found: bool
     details: dict[str, Any] = field(default_factory=dict)
@@ -31,14 +46,31 @@ class Verdict:
 class Strategy:
     """A function from a panel to True, False or a `Verdict`.
 
-    A plain function serves as well. Wrap it only to set `experiment`, which gives it a panel in
-    which a random half of households received a transfer just after the first wave.
+    A plain function serves as well. Wrap it only to set `experiment`.
+
+    Attributes
+    ----------
+    test
+        The function. In a study, its DataFrame has `household`, `year`, `wealth`, `income` and
+        `consumption`. True means that it finds a trap.
+    experiment
+        If true, a study gives it a panel in which a random half of households received a transfer
+        just after the first wave. The column `transfer` has the amount, in units of wealth.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from povertytrap import compare
+    >>> skewed = compare.Strategy(lambda panel: panel["wealth"].skew() > 0.5)
+    >>> skewed(pd.DataFrame({"wealth": [1, 1, 2, 9]}))
+    Verdict(found=True, details={})
     """
 
     test: Callable[[pd.DataFrame], bool | Verdict]
     experiment: bool = False
 
     def __call__(self, panel: pd.DataFrame) -> Verdict:
+        """Run the test on a panel. True or False is wrapped in a `Verdict`."""
         verdict = self.test(panel)
         if not isinstance(verdict, Verdict | bool | np.bool_):
             raise InputError(

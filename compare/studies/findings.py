@@ -25,6 +25,22 @@ class Study(Displayed):
         One row for each strategy or estimator in each replication, with any `failure`.
     rejections, estimators, smallest_survey
         Summaries of those rows. A failed replication counts, as one that found or covered nothing.
+        Rates, coverage and power are shares from 0 to 1.
+    truth
+        For each economy, the population's mean "mpc" (consumption per year, per unit of wealth) and
+        its "apc" (mean consumption over mean income); NaN where it has none.
+    seed
+        The study's random seed.
+
+    Examples
+    --------
+    >>> from povertytrap import compare
+    >>> result = compare.study(
+    ...     "apc", economies=["trap"], households=100, error=0, replications=5, threads=1
+    ... )
+    >>> result.smallest_survey[["strategy", "households", "waves", "power"]]
+      strategy  households  waves  power
+    0      apc         100      5    1.0
     """
 
     replications: pd.DataFrame

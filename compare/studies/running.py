@@ -62,18 +62,42 @@ def study(
     ----------
     strategies
         Names of built-in ones (by default, all), or functions from a panel to True or False. They
-        see `household`, `year`, `wealth`, `income` and `consumption`, and never the truth.
+        see `household`, `year`, `wealth`, `income` and `consumption`, and never the truth. Give
+        one, a list, or a dict by name. A `Strategy` serves as a function.
     parameters, economies
-        The trap's parameters, and some of "trap", "transitory", "types" and "liquidity" (default:
-        all). A dict may also name solutions, mixtures, diffusions or `pde.Liquidity` of your own.
+        The trap's parameters (default: the paper's), and some of "trap", "transitory", "types" and
+        "liquidity" (default: all). A dict may also name solutions, mixtures, diffusions or
+        `pde.Liquidity` of your own.
     households, waves, every, error
         One or more values each; every combination is a design. `waves` counts interviews, `every`
         is the years between them, and `error` is the relative measurement error in wealth, income
-        and consumption.
+        and consumption (0.1 is 10%).
+    replications
+        How many surveys to simulate for each economy and design; at least 2.
+    seed
+        The random seed. Results do not depend on `threads` or `client`.
     checkpoint
-        A folder that keeps finished work. Calling again with the same settings resumes.
+        A folder that keeps finished work. Calling again with the same settings resumes. By default
+        nothing is kept.
     threads, client
         How many local processes to use (default: one a core), or a Dask client.
+    progress
+        A function that is called with the share of the work done, from 0 to 1.
+
+    Returns
+    -------
+    Study
+        Rates of rejection, and the accuracy of the estimators, with their Monte Carlo errors.
+
+    Examples
+    --------
+    >>> from povertytrap import compare
+    >>> result = compare.study(
+    ...     "apc", economies=["trap"], households=100, error=0, replications=5, threads=1
+    ... )
+    >>> result.rejections[["strategy", "economy", "households", "rate"]]
+      strategy economy  households  rate
+    0      apc    trap         100   1.0
     """
     designs = [
         Design(*values)

@@ -28,7 +28,39 @@ def metastability(
 ) -> Metastability:
     """The model's standard times or, given a `target`, the passage there from `start`.
 
-    A `Diffusion` needs both. Without `simulated`, only the PDE is used.
+    The standard times are the passages between regimes and by noise alone, Kramers' approximation,
+    the chance that an opportunity is used, and the relaxation and mixing times.
+
+    Parameters
+    ----------
+    model
+        A solved model, or a `pde.Diffusion`, which needs both `start` and `target`.
+    start, target
+        One `pde.State` (by default, the trap), and a regime or a `pde.Target`. A start needs a
+        target.
+    simulated
+        Whether to simulate too. Without it, only the PDE is used.
+    households
+        How many to simulate. Relaxation and mixing hold this between 4,000 and a million.
+    seed, steps_per_year
+        The simulation's random seed, and its number of time steps in a year.
+    threads
+        How many threads to use; by default, one a core.
+    progress
+        A function that is called with the share of the work done, from 0 to 1.
+
+    Returns
+    -------
+    Metastability
+        Each quantity by the PDE and by simulation, with times in years.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> solution = pde.solve(pde.Parameters.preset("fast-turnover"))
+    >>> times = compare.metastability(solution, target="H", simulated=False)
+    >>> print(f"{times['years'].pde:.1f}")
+    20.0
     """
     process, workers = Process(model), Workers(threads, progress)
     origin = process.start(start)

@@ -33,7 +33,25 @@ class Timing:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Metastability(Displayed):
-    """Passage, relaxation and mixing times. Index it by a `Timing`'s key."""
+    """Passage, relaxation and mixing times. Index it by a `Timing`'s key.
+
+    Attributes
+    ----------
+    timings
+        For each quantity: its `key` and `label`, the `pde` value with its `error` from the grid,
+        and any `simulated` value with its 95% interval and predicted `step_bias`. All are in years,
+        except that "chance_opportunity_used" is a probability. An infinite time means never.
+    notes
+        Caveats in words, such as where the two methods disagree.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> solution = pde.solve(pde.Parameters.preset("fast-turnover"))
+    >>> times = compare.metastability(solution, simulated=False)
+    >>> print(f"{times['years_H_to_L'].pde:.0f} {times['relaxation_years'].pde:.0f}")
+    50 24
+    """
 
     timings: tuple[Timing, ...]
     notes: tuple[str, ...]
@@ -51,6 +69,7 @@ class Metastability(Displayed):
         }
 
     def to_frame(self) -> "pd.DataFrame":
+        """One row for each timing, with any simulated value and its interval in columns."""
         import pandas as pd
 
         return pd.json_normalize([dataclasses.asdict(timing) for timing in self.timings], sep="_")
