@@ -22,7 +22,33 @@ def mpc_curve(
     bins: int = 20,
     ax: Axes | None = None,
 ) -> Axes:
-    """The MPC by bin of wealth, with pointwise 95% bands, over the true one where it is known."""
+    """The MPC by bin of wealth, with pointwise 95% bands, over the true one where it is known.
+
+    Parameters
+    ----------
+    estimates
+        The result of `compare.estimate`.
+    estimator
+        The name of one in `estimates.mpc`. If the panel has regimes, "first_difference" comes with
+        "same_regime".
+    bins
+        How many bins of wealth, of equal weight.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde, simulate
+    >>> panel = simulate.panel(pde.solve(), households=200, years=5)
+    >>> ax = compare.figures.mpc_curve(compare.estimate(panel), bins=5)
+    >>> ax.get_ylabel()
+    'MPC (consumption per year, per unit of wealth)'
+    """
     ax, curve = axes(ax), estimates.curve(bins)
     names = [one_of("estimator", estimator, MPC_ESTIMATORS)]
     labels = [MPC_ESTIMATORS[estimator].label]
@@ -39,7 +65,29 @@ def mpc_curve(
 
 
 def mpc_apc_plane(estimates: Estimates, *, ax: Axes | None = None) -> Axes:
-    """Each household's MPC against its APC, with the lines that the classifier draws."""
+    """Each household's MPC against its APC, with the lines that the classifier draws.
+
+    Parameters
+    ----------
+    estimates
+        The result of `compare.estimate`. Households are thinned to at most 4,000, and coloured by
+        their most frequent regime if it is known. The most extreme may lie outside the axes.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde, simulate
+    >>> panel = simulate.panel(pde.solve(), households=200, years=5)
+    >>> ax = compare.figures.mpc_apc_plane(compare.estimate(panel))
+    >>> ax.get_xlabel()
+    'APC (consumption over income)'
+    """
     ax, table = axes(ax), estimates.households.dropna(subset=["mpc", "apc"])
     table = table.iloc[:: len(table) // _MOST_POINTS + 1]
     names = [*table["regime"].cat.categories] if "regime" in table else []

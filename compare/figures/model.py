@@ -13,7 +13,27 @@ _COLOURS = colours(REGIMES)
 
 
 def partition(solution: Solution, *, ax: Axes | None = None) -> Axes:
-    """Where a waiting household cannot pay, waits or signals, and where drift leads each regime."""
+    """Where a waiting household cannot pay, waits or signals, and where drift leads each regime.
+
+    Parameters
+    ----------
+    solution
+        The result of `pde.solve`.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> ax = compare.figures.partition(pde.solve())
+    >>> ax.get_ylabel()
+    'Regime'
+    """
     ax, shown, phi = axes(ax), _shown(solution), solution.parameters.phi
     top = solution.grid[shown][-1]
     ax.axvspan(0, phi, color="#DDDDDD", linewidth=0, label="cannot pay")
@@ -57,7 +77,27 @@ def partition(solution: Solution, *, ax: Axes | None = None) -> Axes:
 
 
 def value_functions(solution: Solution, *, ax: Axes | None = None) -> Axes:
-    """V in each regime, and the value of signaling, V_H(k − φ)."""
+    """V in each regime against wealth, and the value of signaling, V_H(k − φ).
+
+    Parameters
+    ----------
+    solution
+        The result of `pde.solve`.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> ax = compare.figures.value_functions(pde.solve())
+    >>> ax.get_ylabel()
+    'Value (discounted utility)'
+    """
     ax, shown = axes(ax), _shown(solution)
     _by_regime(ax, solution, solution.value, shown)
     limits = ax.get_ylim()
@@ -73,6 +113,27 @@ def value_functions(solution: Solution, *, ax: Axes | None = None) -> Axes:
 
 
 def stationary_densities(solution: Solution, *, ax: Axes | None = None) -> Axes:
+    """The stationary density of wealth in each regime, and their sum, which integrates to one.
+
+    Parameters
+    ----------
+    solution
+        The result of `pde.solve`.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> ax = compare.figures.stationary_densities(pde.solve())
+    >>> ax.get_ylabel()
+    'Density (share per unit of wealth)'
+    """
     ax, total = axes(ax), solution.density.sum(axis=0)
     shown = _shown(solution) & (np.maximum.accumulate(total) > 1e-3 * total.max())
     _by_regime(ax, solution, solution.density, shown)
@@ -84,13 +145,54 @@ def stationary_densities(solution: Solution, *, ax: Axes | None = None) -> Axes:
 
 
 def policies(solution: Solution, *, ax: Axes | None = None) -> Axes:
-    """Consumption. W is drawn only where it waits."""
+    """Consumption per year against wealth, in each regime. W is drawn only where it waits.
+
+    Parameters
+    ----------
+    solution
+        The result of `pde.solve`.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> ax = compare.figures.policies(pde.solve())
+    >>> ax.get_ylabel()
+    'Consumption (per year)'
+    """
     ax, shown = axes(ax), _shown(solution)
     _by_regime(ax, solution, _while_waiting(solution, solution.consumption), shown)
     return _finish(ax, solution, "Consumption (per year)", *solution.grid[shown][[0, -1]])
 
 
 def drifts(solution: Solution, *, ax: Axes | None = None) -> Axes:
+    """The drift of wealth per year, in each regime. W is drawn only where it waits.
+
+    Parameters
+    ----------
+    solution
+        The result of `pde.solve`.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> ax = compare.figures.drifts(pde.solve())
+    >>> ax.get_ylabel()
+    'Drift (wealth per year)'
+    """
     ax, shown = axes(ax), _shown(solution)
     ax.axhline(0, color=GREY, linewidth=0.6)
     _by_regime(ax, solution, _while_waiting(solution, solution.drift), shown)
@@ -98,7 +200,27 @@ def drifts(solution: Solution, *, ax: Axes | None = None) -> Axes:
 
 
 def surplus(solution: Solution, *, ax: Axes | None = None) -> Axes:
-    """D(k), the gain from waiting over signaling now."""
+    """D(k), the gain from waiting over signaling now, in discounted utility.
+
+    Parameters
+    ----------
+    solution
+        The result of `pde.solve`.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> ax = compare.figures.surplus(pde.solve())
+    >>> ax.get_ylabel()
+    'Surplus D(k) (discounted utility)'
+    """
     ax, phi = axes(ax), solution.parameters.phi
     top = max(solution.grid[_shown(solution)][-1], 1.5 * phi)
     ax.plot(solution.grid, solution.surplus, color=PALETTE[W])

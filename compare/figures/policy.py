@@ -52,7 +52,30 @@ _UNITS = {
 
 
 def sweep_lines(sweep: Sweep, outcome: str = "shares", *, ax: Axes | None = None) -> Axes:
-    """One outcome against the one varied parameter. "wealth" is k* with the attractors."""
+    """One outcome against the one varied parameter. Dotted lines mark points that failed.
+
+    Parameters
+    ----------
+    sweep
+        The result of `compare.sweep` over one parameter.
+    outcome
+        "shares" is those of L, W and H, and "wealth" is k* with the attractors. Or name an outcome
+        in `sweep.table`, other than "signaling" and "modes".
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from povertytrap import compare
+    >>> ax = compare.figures.sweep_lines(compare.sweep({"phi": [8, 9]}), "gini")
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('phi (wealth)', 'Gini coefficient')
+    """
     if len(sweep.varied) != 1:
         raise InputError("This sweep varies two parameters: draw its phase_diagram.")
     ax, table, x = axes(ax), sweep.table.replace(np.inf, np.nan), sweep.varied[0]
@@ -74,7 +97,30 @@ def sweep_lines(sweep: Sweep, outcome: str = "shares", *, ax: Axes | None = None
 
 
 def phase_diagram(sweep: Sweep, outcome: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Over two parameters: the kind of signaling and the number of peaks, or else one outcome."""
+    """Over two parameters: the kind of signaling and the number of peaks, or else one outcome.
+
+    Parameters
+    ----------
+    sweep
+        The result of `compare.sweep` over two parameters. The first runs along the x axis.
+    outcome
+        An outcome in `sweep.table`, other than "signaling" and "modes", to map with a colour bar.
+        By default, the kind of signaling and whether there is more than one peak.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from povertytrap import compare
+    >>> ax = compare.figures.phase_diagram(compare.sweep({"phi": [8, 9], "A_H": [1.25, 1.3]}))
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('phi (wealth)', 'A_H')
+    """
     if len(sweep.varied) != 2:
         raise InputError("A phase diagram needs a sweep of two parameters.")
     ax, table, (x, y) = axes(ax), sweep.table, sweep.varied
@@ -121,7 +167,30 @@ def phase_diagram(sweep: Sweep, outcome: str | None = None, *, ax: Axes | None =
 
 
 def effects(experiment: Experiment, outcome: str = "wealth", *, ax: Axes | None = None) -> Axes:
-    """Treated less control: "wealth", "consumption" or "shares". Points have 95% intervals."""
+    """Treated less control over the years: PDE lines, and simulated points with 95% intervals.
+
+    Parameters
+    ----------
+    experiment
+        The result of `compare.transfer`.
+    outcome
+        "wealth", "consumption" (per year), or "shares" of the group in L, W and H.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> solution = pde.solve(pde.Parameters.preset("fast-turnover"))
+    >>> result = compare.transfer(solution, grant=1, years=5, households=200, steps_per_year=2)
+    >>> compare.figures.effects(result, "consumption").get_ylabel()
+    'Effect on consumption (per year)'
+    """
     ax, table = axes(ax), experiment.effects
     labels = {"wealth": "wealth", "consumption": "consumption (per year)", "shares": "shares"}
     one_of("outcome", outcome, labels)

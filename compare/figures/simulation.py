@@ -18,7 +18,28 @@ from .style import GREY, PALETTE, WEALTH, YEARS, axes, colours, finish, literal,
 
 
 def densities(check: Check, *, ax: Axes | None = None) -> Axes:
-    """The histogram of a check's last cross-section over the stationary densities, by regime."""
+    """The histogram of a check's last cross-section over the stationary densities, by regime.
+
+    Parameters
+    ----------
+    check
+        The result of `compare.check`. If it tested a density of yours, that one is drawn.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> model = pde.Diffusion(grid=[-3, 3], drift=[0.3, -0.3], sigma=0.3)
+    >>> ax = compare.figures.densities(compare.check(model, start=pde.State(0), households=500))
+    >>> ax.get_ylabel()
+    'Density (share per unit of wealth)'
+    """
     if not isinstance(check, Check):
         raise InputError("densities draws a Check. For a Solution, use stationary_densities.")
     ax, (claimed, source, sample, chain, _) = axes(ax), run_of(check)
@@ -56,7 +77,28 @@ def densities(check: Check, *, ax: Axes | None = None) -> Axes:
 
 
 def shares_over_time(check: Check, *, ax: Axes | None = None) -> Axes:
-    """The regimes' shares from the forward equation, and as simulated at the check's snapshots."""
+    """The regimes' shares from the forward equation, and as simulated at the check's snapshots.
+
+    Parameters
+    ----------
+    check
+        The result of `compare.check`.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> solution = pde.solve(pde.Parameters.preset("fast-turnover"))
+    >>> ax = compare.figures.shares_over_time(compare.check(solution, households=500, years=10))
+    >>> ax.get_ylabel()
+    'Share of households'
+    """
     ax, (_, _, sample, chain, plan) = axes(ax), run_of(check)
     moments = list(
         Evolution(chain.elimination).march(
@@ -90,7 +132,32 @@ def paths(
     households: int = 6,
     ax: Axes | None = None,
 ) -> Axes:
-    """The wealth of a panel's first households, coloured by regime; with a solution, k* too."""
+    """The wealth of a panel's first households, coloured by regime; with a solution, k* too.
+
+    Parameters
+    ----------
+    panel
+        A DataFrame with `household`, `year`, `wealth` and `regime`, each household in time order.
+    solution
+        The solved model whose k* to mark, unless it is far above the paths. By default, none.
+    households
+        How many to draw.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde, simulate
+    >>> panel = simulate.panel(pde.solve(), households=200, years=5)
+    >>> ax = compare.figures.paths(panel, households=3)
+    >>> ax.get_ylabel()
+    'Wealth k (units of output)'
+    """
     if not {"household", "year", "wealth", "regime"} <= {*panel.columns}:
         raise InputError("Paths need a panel with household, year, wealth and regime.")
     ax, regime = axes(ax), panel["regime"].astype("category")
@@ -113,7 +180,29 @@ def paths(
 
 
 def survival(times: Metastability, *, ax: Axes | None = None) -> Axes:
-    """Survival curves from the PDE, with simulated points and their 95% intervals."""
+    """Survival curves from the PDE, with simulated points and their 95% intervals.
+
+    Parameters
+    ----------
+    times
+        The result of `compare.metastability`. Each passage that takes any time gets a curve, over
+        years on a log scale. There are points only if it was simulated.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> solution = pde.solve(pde.Parameters.preset("fast-turnover"))
+    >>> ax = compare.figures.survival(compare.metastability(solution, target="H", simulated=False))
+    >>> ax.get_ylabel()
+    'Share not yet arrived'
+    """
     ax = axes(ax)
     styled = zip(routes_of(times), (*PALETTE[:3], GREY), "---:", strict=False)
     routes = [

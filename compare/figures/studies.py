@@ -16,7 +16,30 @@ def power_curves(
 ) -> Axes:
     """Rejection rates ± one error against households, at the most waves and the widest spacing.
 
-    By default the economy is the trap, and the measurement error the study's lowest.
+    Parameters
+    ----------
+    study
+        The result of `compare.study`.
+    economy
+        One of its economies. The default is "trap", or else the first.
+    error
+        One of its levels of relative measurement error. The default is the lowest.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from povertytrap import compare
+    >>> result = compare.study(
+    ...     "apc", economies=["trap"], households=100, error=0, replications=5, threads=1
+    ... )
+    >>> compare.figures.power_curves(result).get_xlabel()
+    'Households (trap, measurement error 0)'
     """
     ax, rates = axes(ax), study.rejections
     economy = one_of("economy", economy or trap_economy(study), study.truth)
@@ -54,7 +77,30 @@ def power_curves(
 
 
 def rejection_rates(study: Study, *, ax: Axes | None = None) -> Axes:
-    """Every strategy in every economy, at the largest design."""
+    """A heat map of how often every strategy rejects in every economy, at the largest design.
+
+    Parameters
+    ----------
+    study
+        The result of `compare.study`. The largest design has the most households, then the most
+        waves and the widest spacing. Each level of measurement error has columns of its own.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from povertytrap import compare
+    >>> result = compare.study(
+    ...     "apc", economies=["trap"], households=100, error=0, replications=5, threads=1
+    ... )
+    >>> compare.figures.rejection_rates(result).get_xlabel()
+    'Economy and measurement error (100 households)'
+    """
     ax, rates = axes(ax), largest_design(study.rejections).sort_values("error", kind="stable")
     rates = rates.assign(
         strategy=rates["strategy"].map(literal),
