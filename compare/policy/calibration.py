@@ -44,10 +44,20 @@ class Calibration(Displayed):
 
     Attributes
     ----------
+    parameters, fitted
+        All the parameters at that fit, and the names of those that were fitted.
     moments, misfit
-        Each target beside the fitted model's value, and the root mean square of their log ratios.
+        Each target beside the fitted model's value, and the root mean square of their log ratios
+        (0.01 is about 1%).
     unidentified
         The fitted parameters that can move, alone or together, with hardly a change in the moments.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> result = compare.calibrate({"k_star": 14}, ["phi"], pde.Parameters(phi=8))
+    >>> result.fitted, result.unidentified, result.misfit < 0.001
+    (('phi',), (), True)
     """
 
     parameters: pde.Parameters
@@ -92,8 +102,34 @@ def calibrate(
 ) -> Calibration:
     """Choose the parameters named in `fit` so that the model's moments come nearest to `targets`.
 
-    `targets` maps keys of `Solution.summary()`, or `years_L_to_H`, to positive values; "printed"
-    stands for the paper's. The search starts from `parameters`, which also fixes the others.
+    The search is local, and minimises the squared log ratios of moments to targets. It warns of a
+    misfit above 1%, and of parameters that the targets do not identify.
+
+    Parameters
+    ----------
+    targets
+        Maps moments to positive values; "printed" stands for the paper's. The moments are
+        `years_L_to_H` and these keys of `Solution.summary()`, in its units: `k_star`,
+        `attractor_L`, `attractor_H`, `share_L`, `share_W`, `share_H`, `mean_wealth`, `gini`,
+        `mpc_at_L`, `mpc_at_H`, `apc_at_L`, `apc_at_H`, `mean_mpc` and `mean_apc`.
+    fit
+        The names of the parameters to fit: any but `k_max`. Each must start above zero.
+    parameters
+        Where the search starts, which also fixes the others; by default, the paper's.
+    progress
+        A function that is called after each of up to four starts, with the share of them done.
+
+    Returns
+    -------
+    Calibration
+        The fitted parameters, and how near they come.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> result = compare.calibrate({"k_star": 14}, ["phi"], pde.Parameters(phi=8))
+    >>> print(f"{result.parameters.phi:.2f}")
+    8.05
     """
     start, wanted = parameters or pde.Parameters(), _targets(targets)
     names = tuple(

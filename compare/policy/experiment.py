@@ -12,21 +12,34 @@ from ...pde.base.display import Displayed, Table, show
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Experiment(Displayed):
-    """Everything is per household of the chosen group, which is `group_share` of the population.
+    """The results of `transfer`. Everything is per household of the chosen group.
 
     Attributes
     ----------
     effects
         By year and outcome: `control`, `treated` and `effect` from the forward equation, with the
-        effect's `error` from the grid; then the `simulated` effect and its `se`.
+        effect's `error` from the grid; then the `simulated` effect and its `se`. The outcomes are
+        "wealth", "consumption" (per year), "share_L", "share_W" and "share_H".
+    group_share
+        The group's share of the population, from 0 to 1.
     outlay
-        The grant, plus any cut in φ paid as a subsidy on every upgrade, discounted at ρ. It is NaN
-        if another parameter changes, since the model puts no price on those. Nobody is taxed to
-        pay for it, and a rise in φ counts as revenue.
+        In units of wealth: the grant, plus any cut in φ paid as a subsidy on every upgrade,
+        discounted at ρ. It is NaN if another parameter changes, since the model puts no price on
+        those. Nobody is taxed to pay for it, and a rise in φ counts as revenue.
     welfare, simulated_welfare, welfare_se
-        The lasting proportional rise in consumption that would be worth as much to the group.
+        The lasting proportional rise in consumption that would be worth as much to the group (0.01
+        is 1%): from the value function, from simulation, and the latter's standard error.
     values
         For each arm, the value function, simulated discounted utility, and whether they agree.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> solution = pde.solve(pde.Parameters.preset("fast-turnover"))
+    >>> result = compare.transfer(solution, grant=1, years=5, households=200, steps_per_year=2)
+    >>> last = result.effects.query("year == 5").set_index("outcome")
+    >>> print(f"{last.loc['wealth', 'effect']:.1f}")  # what is left of the grant
+    0.8
     """
 
     effects: pd.DataFrame

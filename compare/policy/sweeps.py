@@ -39,10 +39,26 @@ MOST_POINTS = 100_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Displayed):
-    """`table` has a row for each point: the `varied` parameters, outcomes, `failure` and `warning`.
+    """The model solved over a range of one or two parameters.
 
-    `modes` counts the density's peaks. `last_threshold` is above `k_star` where W signals at k* but
-    waits somewhere higher. A point that failed has NaN outcomes and says why.
+    Attributes
+    ----------
+    varied
+        The names of those parameters.
+    table
+        A row for each point: the `varied` parameters, outcomes, `failure` and `warning`. A point
+        that failed has NaN outcomes and says why. The outcomes are `signaling`, `k_star`,
+        `attractor_L`, `attractor_H`, `share_L`, `share_W`, `share_H`, `mean_wealth`, `gini`,
+        `last_threshold`, `years_L_to_H`, `modes` and `valley_depth`. `last_threshold` is above
+        `k_star` where W signals at k* but waits somewhere higher. `modes` counts the density's
+        peaks, and `valley_depth` is its deepest fall between two, as a share of the lower.
+
+    Examples
+    --------
+    >>> from povertytrap import compare
+    >>> result = compare.sweep({"phi": [8, 9]})
+    >>> result.varied, result.table["signaling"].tolist()
+    (('phi',), ['interior', 'interior'])
     """
 
     varied: tuple[str, ...]
@@ -109,7 +125,34 @@ def sweep(
     client: Client | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Solve at every combination of `values`, such as `{"phi": [7, 8, 9]}`."""
+    """Solve at every combination of `values`, such as `{"phi": [7, 8, 9]}`.
+
+    Parameters
+    ----------
+    values
+        One or two parameters by name, each with its values in the units of `pde.Parameters`. They
+        are sorted, and repeats are dropped. There may be up to 100,000 combinations.
+    parameters
+        The parameters that do not vary; by default, the paper's.
+    threads, client
+        How many local processes to use (default: one a core), or a Dask client. Up to 40 points
+        start no local processes.
+    progress
+        A function that is called with the share of the work done, from 0 to 1.
+
+    Returns
+    -------
+    Sweep
+        A row for each point. One that cannot be solved keeps its row, and gives a warning.
+
+    Examples
+    --------
+    >>> from povertytrap import compare
+    >>> compare.sweep({"phi": [8, 9]}).table[["phi", "k_star", "share_H"]].round(1)
+       phi  k_star  share_H
+    0  8.0    13.9      0.7
+    1  9.0    15.5      0.2
+    """
     if not isinstance(values, Mapping) or len(values) not in (1, 2):
         raise InputError('Sweep one or two parameters, as in {"phi": [7, 8, 9]}.')
     axes = {one_of("parameter", name, NAMES): _axis(name, given) for name, given in values.items()}

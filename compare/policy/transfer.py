@@ -40,12 +40,38 @@ def transfer(
 
     Parameters
     ----------
+    solution
+        The result of `pde.solve`: the economy before the policy, in which the control group stays.
     grant
-        Wealth that each household of the group receives once.
+        Wealth that each household of the group receives once. Give this, `change` or both.
     change
         Parameters that change for good, such as `{"phi": 8}`. Households reoptimise at once.
+        `gamma` and `rho` cannot change.
     to
         The group, by its state at year 0: a regime or a `pde.Target`. By default, everyone.
+    years
+        How long to follow the effects. Welfare and outlay count the whole future.
+    households
+        How many to simulate, at least 100. Each is followed treated and not, under the same shocks.
+    seed, steps_per_year
+        The simulation's random seed, and its number of time steps in a year.
+    threads
+        How many threads to use; by default, one a core.
+    progress
+        A function that is called with the share of the work done, from 0 to 1.
+
+    Returns
+    -------
+    Experiment
+        Effects over time, outlay and welfare, per household of the group.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> solution = pde.solve(pde.Parameters.preset("fast-turnover"))
+    >>> result = compare.transfer(solution, grant=1, years=5, households=200, steps_per_year=2)
+    >>> print(f"{result.welfare:.1%} of consumption, for an outlay of {result.outlay:g}")
+    1.8% of consumption, for an outlay of 1
     """
     if not isinstance(solution, pde.Solution):
         raise InputError(

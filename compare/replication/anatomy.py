@@ -31,13 +31,24 @@ class Anatomy(Displayed):
     Attributes
     ----------
     attractors
-        Without noise, with noise but no switching, and in the full model.
+        Wealth at L's and H's: without noise (`deterministic`), with noise but no switching
+        (`uncoupled`), and in the full model (`coupled`).
     euler
-        At each attractor, ρ less the net return (`wedge`) as the sum of two terms.
+        At each attractor, ρ less the net return (`wedge`) as the sum of two terms, `precaution` and
+        `switching`; then the paper's `precaution as printed`. All are rates per year.
     conditions
-        The paper's conditions for twin peaks, its value ordering, and the depth of the valley.
+        The paper's conditions for twin peaks, its value ordering, and the depth of the valley: each
+        one's `value`, and whether it `holds`.
     phenotypes
-        Share, mean MPC and mean APC of the five groups that partition the population.
+        Share, mean MPC and mean APC of the five groups that partition the population. The MPC is
+        consumption per year, per unit of wealth.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> solution = pde.solve(pde.Parameters.preset("fast-turnover"))
+    >>> compare.anatomy(solution).phenotypes["share"].round(2).tolist()
+    [0.0, 0.08, 0.01, 0.21, 0.71]
     """
 
     attractors: pd.DataFrame
@@ -46,6 +57,7 @@ class Anatomy(Displayed):
     phenotypes: pd.DataFrame
 
     def summary(self) -> dict[str, Any]:
+        """Each table as a dict of rows, as in what `povertytrap replicate --json` prints."""
         return {name: frame.to_dict("index") for name, frame in vars(self).items()}
 
     def _tables(self) -> list[Table]:
@@ -60,7 +72,27 @@ class Anatomy(Displayed):
 
 
 def anatomy(solution: pde.Solution) -> Anatomy:
-    """Take a solution apart as the paper does."""
+    """Take a solution apart as the paper does.
+
+    Parameters
+    ----------
+    solution
+        The result of `pde.solve`. It is solved once more, without switching between regimes.
+
+    Returns
+    -------
+    Anatomy
+        Its attractors, Euler equation, conditions for twin peaks, and phenotypes.
+
+    Examples
+    --------
+    >>> from povertytrap import compare, pde
+    >>> solution = pde.solve(pde.Parameters.preset("fast-turnover"))
+    >>> compare.anatomy(solution).attractors.round(1)
+       deterministic  uncoupled  coupled
+    L           10.1       10.3     14.6
+    H           18.5       18.6     24.9
+    """
     household = household_of(solution)
     uncoupled, caveats = solve_with_caveats(replace(household, rates=np.zeros((3, 3))))
     for caveat in caveats:

@@ -18,9 +18,26 @@ from .printed import PRINTED
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Replication(Displayed):
-    """`numbers` has a row for each number in the paper, and `evidence` explains the differences.
+    """The paper's numbers beside ours.
 
-    Thresholds and values are inputs to the simulation, so they have no simulated counterpart.
+    Attributes
+    ----------
+    solution, anatomy
+        The converged solution, and its `Anatomy`.
+    numbers
+        A row for each number in the paper: its `label`, the text as `printed`, and the value by
+        `its_method`, `converged` and `simulated`, with the last one's `se`. Thresholds and values
+        are inputs to the simulation, so they have no simulated counterpart.
+    evidence
+        What explains the differences, at the paper's calibration: the `point` of
+        docs/replication.md, `what` was computed, and its `value`.
+
+    Examples
+    --------
+    >>> from povertytrap import compare
+    >>> result = compare.replicate(households=1000)  # doctest: +SKIP
+    >>> list(result.numbers.columns)  # doctest: +SKIP
+    ['label', 'printed', 'its_method', 'converged', 'simulated', 'se']
     """
 
     solution: pde.Solution
@@ -62,7 +79,34 @@ def replicate(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Replication:
-    """Compute each of the paper's numbers three ways, at its calibration or at `parameters`."""
+    """Compute each of the paper's numbers three ways: by its method, converged, and simulated.
+
+    Parameters
+    ----------
+    parameters
+        The calibration; by default, the paper's. The printed numbers and the `evidence` are always
+        for the paper's.
+    households
+        The size of the simulated panel, from 1,000 to 2 million. Passage times do not use it.
+    seed
+        The random seed.
+    threads
+        How many threads to use; by default, one a core.
+    progress
+        A function that is called with the share of the work done, from 0 to 1.
+
+    Returns
+    -------
+    Replication
+        Those numbers beside the printed ones, and the evidence on why they differ.
+
+    Examples
+    --------
+    >>> from povertytrap import compare
+    >>> k_star = compare.replicate(households=1000).numbers.loc["k_star"]
+    >>> print(k_star["printed"], f"{k_star['converged']:.2f}")
+    13.40 15.46
+    """
     households = whole_number("households", households, at_least=1000, at_most=2_000_000)
     workers, solution = Workers(threads, progress), pde.solve(parameters)
     simulated = simulated_numbers(
