@@ -12,7 +12,7 @@ run: build/.base
 	$(BIN)/povertytrap run
 
 test: build/.test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: build/.lint
 	$(BIN)/ruff check .
