@@ -123,6 +123,8 @@ class Distribution:
 
         `other` is a distribution with the same regimes in the same order, on any grid.
         """
+        if len(other.regimes) != len(self.regimes):
+            raise InputError(f"A distance needs the regimes {self.regimes}, not {other.regimes}.")
         points = np.union1d(self.grid, other.grid)
         mine, theirs = (
             interpolate_rows(points, d.grid, d.cumulative)

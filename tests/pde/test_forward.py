@@ -118,3 +118,8 @@ def test_a_flat_density_around_zero_has_one_mode_and_no_gini():
     )
     assert len(flat.modes) == 1
     assert np.isnan(flat.gini)
+
+
+def test_a_distance_needs_the_same_regimes(paper):
+    with pytest.raises(pde.InputError, match="needs the regimes"):
+        paper.distribution.distance(pde.Distribution(grid=[0, 1], density=[1, 1]))
