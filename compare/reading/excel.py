@@ -1,0 +1,50 @@
+"""Excel workbooks: the sheet and the header are found from the content."""
+
+import warnings
+import zipfile
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from ...pde.base.errors import InputError, warn
+from .source import Source, frame_source, header_score
+
+_MOST_EXCEL_BYTES = 500 * 2**20
+
+
+def excel_source(path: Path, expected: Collection[str]) -> Source:
+    with zipfile.ZipFile(path) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise InputError(f"{path} is a zip file but not Excel's. Unpack it, or save it as CSV.")
+        if sum(entry.file_size for entry in archive.infolist()) > _MOST_EXCEL_BYTES:
+            raise InputError(
+                f"{path} unpacks to over {_MOST_EXCEL_BYTES >> 20} MB. Save it as CSV."
+            )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # About styles and extensions, which hold no data.
+        sheets = pd.read_excel(
+            path, None, header=None, dtype=object, na_filter=False, engine="openpyxl"
+        )
+    headers = {
+        name: max(
+            (header_score(sheet.iloc[row], expected), -row) for row in range(min(len(sheet), 60))
+        )
+        for name, sheet in sheets.items()
+        if len(sheet)
+    }
+    if not headers:
+        raise InputError(f"{path} has only empty sheets.")
+    most = max(score[0] for score, _ in headers.values())
+    fitting = [name for name, (score, _) in headers.items() if score[0] == most]
+    if len(fitting) > 1 and most > 1:
+        raise InputError(f"{path} has such a table on each of the sheets {fitting}. Keep one.")
+    if others := [name for name, (score, _) in headers.items() if 3 <= score[0] < most]:
+        warn(
+            f"Only the sheet {fitting[0]!r} of {path} is read, although {others} have some of the "
+            "columns too. To read another, save it alone."
+        )
+    sheet, row = sheets[fitting[0]], -headers[fitting[0]][1]
+    body = sheet.iloc[row + 1 :].set_axis([str(name).strip() for name in sheet.iloc[row]], axis=1)
+    return replace(frame_source(body, str(path)), place=lambda index: f"row {row + index + 2}")

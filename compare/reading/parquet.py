@@ -1,0 +1,34 @@
+"""Parquet files and datasets."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+from pyarrow import dataset
+
+from ...pde.base.errors import InputError
+from .damage import reading
+from .source import Source, require_few_rows
+
+
+def parquet_source(path: Path) -> Source:
+    data = dataset.dataset(path, format="parquet", partitioning="hive")
+    if not data.files:
+        raise InputError(f"The folder {path} holds no Parquet files.")
+    require_few_rows(str(path), data.count_rows())
+    names = data.schema.names
+
+    def fetch(positions: Sequence[int]) -> list["pd.Series[Any]"]:
+        with reading(path):
+            return [_series(data.to_table([names[position]])[0]) for position in positions]
+
+    return Source(title=str(path), names=names, fetch=fetch)
+
+
+def _series(column: pa.ChunkedArray) -> "pd.Series[Any]":
+    # NumPy would round long ids to floats as soon as one is missing.
+    if pa.types.is_integer(column.type) and column.null_count:
+        return pd.Series(pd.arrays.ArrowExtensionArray(column))
+    return pd.Series(column.to_pandas(date_as_object=False))
