@@ -84,7 +84,8 @@ def estimate(
         warn(f"With {len(observed.household_names)} households, clustered errors are unreliable.")
     mpc = {name: found for name in MPC_ESTIMATORS if (found := estimate_mpc(observed, name))}
     for name, found in mpc.items():
-        if found.first_stage and found.first_stage.F < _WEAK_F:
+        # An interval that holds zero misleads nobody, and the note beside it is enough.
+        if found.first_stage and found.first_stage.F < _WEAK_F and math.prod(found.interval) > 0:
             warn(
                 f"The instrument of mpc.{name} is weak (F = {found.first_stage.F:.2g}), so its "
                 "error misleads."
@@ -110,7 +111,9 @@ def estimate_mpc(data: Observations, name: str, *, quickly: bool = False) -> Est
     if regression.z is None or math.isnan(found.estimate):
         return found
     label = instrument(data)[0] if name == "iv" else "the windfall"
-    return dataclasses.replace(found, first_stage=_first_stage(regression, label))
+    stage = _first_stage(regression, label)
+    weak = "the instrument is weak, so do not rely on this." * (stage.F < _WEAK_F)
+    return dataclasses.replace(found, first_stage=stage, note=found.note or weak)
 
 
 def estimate_apc(data: Observations, name: str) -> Estimate:
