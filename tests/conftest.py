@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import matplotlib
 import pytest
 from hypothesis import settings
@@ -17,3 +19,9 @@ def paper():
 @pytest.fixture(scope="session")
 def fast():
     return pde.solve(pde.Parameters.preset("fast-turnover"))
+
+
+@pytest.fixture(scope="session")
+def cases():
+    """Small invented survey files, each with one of the faults that real ones have."""
+    return Path(__file__).parent / "cases"

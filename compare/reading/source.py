@@ -2,7 +2,7 @@
 
 import difflib
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,7 +22,7 @@ class Source:
     place
         Describes a row, by its position among those fetched, in the terms of the file.
     labels
-        Fetches one column as the names of its categories, where the file gives codes names.
+        The value labels of one column, by code.
     delimiter
         That of a text file, which hints at its decimal mark.
     metadata
@@ -33,7 +33,7 @@ class Source:
     names: Sequence[str]
     fetch: Callable[[Sequence[int]], list["pd.Series[Any]"]]
     place: Callable[[int], str] = lambda row: f"row {row + 1}"
-    labels: Callable[[int], "pd.Series[Any]"] | None = None
+    labels: Callable[[int], Mapping[float, str]] = lambda _: {}
     delimiter: str | None = None
     metadata: dict[str, Any] = field(default_factory=dict)
 
@@ -51,7 +51,15 @@ class Source:
         return None
 
     def labelled(self, position: int) -> "pd.Series[Any]":
-        return self.labels(position) if self.labels else self.fetch([position])[0]
+        """One column with its labels for its codes, unless two codes share a label."""
+        column, labels = self.fetch([position])[0], self.labels(position)
+        if not labels or not pd.api.types.is_numeric_dtype(column.dtype):
+            return column
+        codes, values = pd.factorize(column, sort=True)
+        names = [labels.get(value, f"{value:.15g}") for value in values]
+        if len({*names}) < len(names):
+            return column
+        return pd.Series(pd.Categorical.from_codes(codes, pd.Index(names)))
 
     def require(self, *spellings: str, remedy: str) -> int:
         found = self.find(*spellings)
@@ -96,3 +104,8 @@ def frame_source(frame: pd.DataFrame, title: str = "The DataFrame") -> Source:
         fetch=lambda positions: [frame.iloc[:, p].reset_index(drop=True) for p in positions],
         metadata=frame.attrs.get("povertytrap", {}),
     )
+
+
+def numeric_labels(labels: Mapping[Any, str]) -> dict[float, str]:
+    """Without those of text, and of Stata's missing values such as .a."""
+    return {float(code): text for code, text in labels.items() if not isinstance(code, str)}

@@ -1,35 +1,49 @@
-"""Stata's files, with their value labels."""
+"""Stata's files, with their value labels.
+
+Before Stata 14 a file does not say its encoding, and other programs write UTF-8 into such files.
+"""
 
 import warnings
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ...pde.base.errors import InputError
+from ...pde.base.text import mended
 from .damage import reading
-from .source import Source, require_few_rows
+from .source import Source, numeric_labels, require_few_rows
 
 
 def stata_source(path: Path) -> Source:
-    def read(positions: Sequence[int], *, labelled: bool) -> pd.DataFrame:
-        columns = list(dict.fromkeys(names[position] for position in positions))
-        with reading(path), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return pd.read_stata(path, columns=columns, convert_categoricals=labelled)
-
     def fetch(positions: Sequence[int]) -> list["pd.Series[Any]"]:
-        frame = read(positions, labelled=False)
+        columns = list(dict.fromkeys(names[position] for position in positions))
+        with reading(path), warnings.catch_warnings(action="ignore"):
+            frame = pd.read_stata(path, columns=columns, convert_categoricals=False)
         require_few_rows(str(path), len(frame))
-        return [frame[names[position]] for position in positions]
+        return [_mended(frame[names[position]]) for position in positions]
 
-    def labels(position: int) -> "pd.Series[Any]":
-        try:
-            return read([position], labelled=True).iloc[:, 0]
-        except InputError:  # Two codes share a label.
-            return fetch([position])[0]
+    @cache
+    def all_labels() -> list[dict[Any, str]]:
+        # pandas does not say which set of labels belongs to which column.
+        import pyreadstat
 
-    with pd.read_stata(path, iterator=True) as reader:
+        with reading(path):
+            _, about = pyreadstat.read_dta(path, metadataonly=True, encoding="latin1")
+        return [about.variable_value_labels.get(name, {}) for name in about.column_names]
+
+    def labels(position: int) -> dict[float, str]:
+        found = numeric_labels(all_labels()[position]) if has_labels else {}
+        return {code: mended(text) for code, text in found.items()}
+
+    with warnings.catch_warnings(action="ignore"), pd.read_stata(path, iterator=True) as reader:
         names = list(reader.variable_labels())
-    return Source(title=str(path), names=names, fetch=fetch, labels=labels)
+        has_labels = bool(reader.value_labels())
+    return Source(title=str(path), names=[*map(mended, names)], fetch=fetch, labels=labels)
+
+
+def _mended(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    if not pd.api.types.is_string_dtype(column.dtype):
+        return column
+    return column.map({text: mended(text) for text in column.dropna().unique()})

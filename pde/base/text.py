@@ -38,3 +38,10 @@ def decode(content: bytes) -> str:
     except UnicodeDecodeError:
         text = content.decode(encoding or "cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def mended(text: str) -> str:
+    """Text that may have been read as Latin-1, in the encoding that its bytes suggest."""
+    if text.isascii() or max(text) > "\xff":
+        return text
+    return decode(text.encode("latin-1"))
