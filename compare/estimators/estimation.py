@@ -20,6 +20,8 @@ from .regression import Fits, Regression
 
 _FEW_HOUSEHOLDS = 30
 _WEAK_F = 10
+# Below this, the 95% Anderson–Rubin set is unbounded, however narrow the usual interval is.
+_USELESS_F = 3.84
 
 
 def estimate(
@@ -84,8 +86,8 @@ def estimate(
         warn(f"With {len(observed.household_names)} households, clustered errors are unreliable.")
     mpc = {name: found for name in MPC_ESTIMATORS if (found := estimate_mpc(observed, name))}
     for name, found in mpc.items():
-        # An interval that holds zero misleads nobody, and the note beside it is enough.
-        if found.first_stage and found.first_stage.F < _WEAK_F and math.prod(found.interval) > 0:
+        # Otherwise the note beside the estimate is enough.
+        if found.first_stage and found.first_stage.F < _USELESS_F and math.prod(found.interval) > 0:
             warn(
                 f"The instrument of mpc.{name} is weak (F = {found.first_stage.F:.2g}), so its "
                 "error misleads."
