@@ -26,7 +26,8 @@ def delimited_source(content: bytes, title: str, expected: Collection[str]) -> S
     opening = content[: 2**20].split(b"\n")[:_LINES_TO_SEARCH]
     if not content or content.isspace() or b"\0" in content[: 2**12]:
         raise InputError(
-            f"{title} is empty, or is not a table. Give CSV, TSV, Parquet, Stata or Excel (.xlsx)."
+            f"{title} is empty, or is not a table. Give CSV, TSV, Parquet, Stata, SPSS, R or "
+            "Excel (.xlsx)."
         )
     require_few_rows(title, content.count(b"\n") - _LINES_TO_SEARCH)
 

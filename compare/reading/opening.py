@@ -1,6 +1,11 @@
 """Opening a file of any supported kind, recognised by its content."""
 
+import bz2
 import gzip
+import io
+import itertools
+import lzma
+import re
 from collections.abc import Callable, Collection
 from os import PathLike
 from pathlib import Path
@@ -12,10 +17,18 @@ from .delimited import delimited_source
 from .excel import excel_source
 from .matlab import matlab_source
 from .parquet import parquet_source
+from .r import R_OPENINGS, r_source
 from .source import Source
+from .spss import spss_source
 from .stata import stata_source
 
 _MOST_TEXT_BYTES = 4 * 2**30
+_BLOCK = 2**24
+_PACKINGS: dict[bytes, Callable[[Path], io.BufferedIOBase]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh[1-9]1AY": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 
 
 def open_table(path: str | PathLike[str], expected: Collection[str]) -> Source:
@@ -36,19 +49,22 @@ def open_table(path: str | PathLike[str], expected: Collection[str]) -> Source:
             return matlab_source(path)
         if opening.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError(f"{path} is an old or a locked Excel file. Save it as .xlsx or CSV.")
-        if not opening.startswith(b"\x1f\x8b"):
-            return delimited_source(read_bytes(path, limit=_MOST_TEXT_BYTES), str(path), expected)
-        with gzip.open(path) as unzipped:
-            content = b"".join(iter(_limited(unzipped.read, path), b""))
-        return delimited_source(content, str(path), expected)
+        if opening.startswith((b"$FL2", b"$FL3")):
+            return spss_source(path)
+        content = _content(path, opening)
+        read = r_source if content.startswith(R_OPENINGS) else delimited_source
+        return read(content, str(path), expected)
 
 
-def _limited(read: Callable[[int], bytes], path: Path) -> Callable[[], bytes]:
-    allowed = iter(range(_MOST_TEXT_BYTES // 2**24))
-
-    def block() -> bytes:
-        if next(allowed, None) is None:
+def _content(path: Path, opening: bytes) -> bytes:
+    """The file's bytes, unpacked if need be."""
+    unpack = next((way for mark, way in _PACKINGS.items() if re.match(mark, opening)), None)
+    if unpack is None:
+        return read_bytes(path, limit=_MOST_TEXT_BYTES)
+    with unpack(path) as unpacked:
+        blocks = [
+            *itertools.islice(iter(lambda: unpacked.read(_BLOCK), b""), _MOST_TEXT_BYTES // _BLOCK)
+        ]
+        if unpacked.read(1):
             raise InputError(f"{path} unpacks to over {_MOST_TEXT_BYTES >> 30} GB. Use Parquet.")
-        return read(2**24)
-
-    return block
+    return b"".join(blocks)
