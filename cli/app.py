@@ -6,6 +6,7 @@ import typer
 
 from .. import __version__
 from .check import check
+from .diagnose import diagnose
 from .estimate import estimate
 from .passage import passage
 from .policy import calibrate, sweep, transfer
@@ -13,7 +14,7 @@ from .replicate import replicate
 from .run import run
 from .simulate import regenerate, simulate
 from .solve import solve
-from .study import diagnose, study
+from .study import study
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -2,30 +2,22 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from . import options
+from .survey_flags import File, with_layout
 from .terminal import terminal
 
 _FIGURES = ("mpc_curve", "mpc_apc_plane")
 _TABLES = ("estimates.csv", "estimates.tex", "groups.csv", "households.csv")
 
 
+@with_layout
 def estimate(
-    file: Annotated[Path, Argument(metavar="FILE", help="CSV, TSV, Parquet, Stata or Excel.")],
-    id: options.Id = None,
-    time: options.Time = None,
-    wealth: options.Wealth = None,
-    income: options.Income = None,
-    consumption: options.Consumption = None,
-    weight: options.Weight = None,
-    windfall: options.Windfall = None,
-    missing: options.Missing = None,
-    flows: options.Flows = None,
-    decimal: options.Decimal = None,
-    dates: options.Dates = None,
+    file: File,
+    layout: dict[str, Any],
     by: Annotated[
         list[str] | None,
         Option(metavar="COLUMN", help="Group by this; repeatable.  [default: wealth, regime]"),
@@ -40,7 +32,6 @@ def estimate(
     as_json: options.AsJson = False,
 ) -> None:
     """Estimate MPC and APC from any panel, simulated or real."""
-    layout = options.layout(locals())
     with terminal(as_json) as screen:
         from .. import compare
 

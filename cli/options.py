@@ -49,31 +49,6 @@ Decimal = Annotated[
 ]
 
 
-def _column(flag: str, text: str) -> Any:
-    return Option(flag, metavar="COLUMN", help=text)
-
-
-Id = Annotated[str | None, _column("--id", "The household's id.  [default: household, id, hhid]")]
-Time = Annotated[
-    str | None, _column("--time", "Years or dates.  [default: year, date, wave, time]")
-]
-Wealth = Annotated[str | None, _column("--wealth", "[default: wealth]")]
-Income = Annotated[str | None, _column("--income", "Or none.  [default: income]")]
-Consumption = Annotated[str | None, _column("--consumption", "[default: consumption]")]
-Weight = Annotated[str | None, _column("--weight", "Sampling weights, or none.")]
-Windfall = Annotated[
-    str | None, _column("--windfall", "Randomised sums received since the last wave.")
-]
-Missing = Annotated[
-    list[str] | None,
-    Option("--missing", metavar="CODE", help="A code for missing, such as -99; repeatable."),
-]
-Flows = Annotated[
-    str | None, Option("--flows", help="rates (per year), or totals (since the last wave).")
-]
-Dates = Annotated[str | None, Option("--dates", help="dmy or mdy, if the dates are ambiguous.")]
-
-
 def configuration(
     preset: str | None, config: Path | None, changes: list[str] | None
 ) -> tuple["Parameters", dict[str, Any]]:
@@ -145,23 +120,6 @@ def folder(
     from . import folder as output
 
     return output.Folder(path, files, figures, overwrite=overwrite)
-
-
-def layout(flags: dict[str, Any]) -> dict[str, Any]:
-    """Among a command's flags, those that say how to read a panel."""
-    names = (
-        "id",
-        "time",
-        "wealth",
-        "income",
-        "consumption",
-        "weight",
-        "windfall",
-        "flows",
-        "decimal",
-        "dates",
-    )
-    return {name: flags[name] for name in names} | {"missing": words(flags["missing"])}
 
 
 def words(texts: list[str] | None) -> list[str]:

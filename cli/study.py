@@ -1,4 +1,4 @@
-"""`povertytrap study` and `povertytrap diagnose`."""
+"""`povertytrap study`."""
 
 import sys
 from contextlib import redirect_stdout
@@ -7,7 +7,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from . import options
 from .terminal import terminal
@@ -97,31 +97,6 @@ def study(
                 folder.figure(name, partial(getattr(figures, name), result))
             clear(folder.path / "unfinished")
         screen.result(result.summary(), result, folder)
-
-
-def diagnose(
-    file: Annotated[Path, Argument(metavar="FILE", help="CSV, TSV, Parquet, Stata or Excel.")],
-    id: options.Id = None,
-    time: options.Time = None,
-    wealth: options.Wealth = None,
-    income: options.Income = None,
-    consumption: options.Consumption = None,
-    weight: options.Weight = None,
-    windfall: options.Windfall = None,
-    missing: options.Missing = None,
-    flows: options.Flows = None,
-    decimal: options.Decimal = None,
-    dates: options.Dates = None,
-    as_json: options.AsJson = False,
-) -> None:
-    """Run the built-in strategies on a panel of yours."""
-    layout = options.layout(locals())
-    with terminal(as_json) as screen:
-        from .. import compare
-
-        with screen.progress("Testing"):
-            result = compare.diagnose(file, **layout)
-        screen.result(result.summary(), result)
 
 
 def _strategies(texts: list[str]) -> dict[str, Any]:

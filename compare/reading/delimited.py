@@ -13,13 +13,14 @@ from pyarrow import csv as arrow_csv
 
 from ...pde.base.errors import InputError
 from ...pde.base.text import decode
-from .source import Source, header_score, require_few_rows
+from .source import Source, header_score, is_numeral, require_few_rows
 
 _DELIMITERS = ",;\t|"
 _LINES_TO_SEARCH = 60
 
 
-def delimited_source(content: bytes, title: str, expected: Collection[str]) -> Source:
+def delimited_source(content: bytes, title: str, expected: Collection[str] | None) -> Source:
+    """With nothing `expected` there is no header, and the first line is data too."""
     if not content.isascii() or b"\0" in content[:2] or b"\n" not in content[: 2**20]:
         content = decode(content).encode()
     content = content.rstrip(b"\x1a\0") if content.endswith((b"\x1a", b"\0")) else content
@@ -35,25 +36,33 @@ def delimited_source(content: bytes, title: str, expected: Collection[str]) -> S
         text = opening[line][: 10**5].decode(errors="replace").replace("\r", "")
         return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
 
-    line, delimiter = max(
-        itertools.product(range(len(opening)), _DELIMITERS + " "),
-        key=lambda choice: _score(cells(*choice), choice[1], expected),
-    )
+    if expected is None:
+        line = next((n for n, text in enumerate(opening) if text.strip()), 0)
+        # A comma may be a decimal mark, and a space part of a name.
+        delimiter = next((each for each in "	;|," if len(cells(line, each)) > 1), " ")
+    else:
+        line, delimiter = max(
+            itertools.product(range(len(opening)), _DELIMITERS + " "),
+            key=lambda choice: _score(cells(*choice), choice[1], expected),
+        )
     names = [name.strip() for name in cells(line, delimiter)]
-    body = memoryview(content)[sum(len(text) + 1 for text in opening[: line + 1]) :]
+    above = line + (expected is not None)
+    body = memoryview(content)[sum(len(text) + 1 for text in opening[:above]) :]
     if delimiter == " ":
         body = memoryview(re.sub(rb"(?m)^ +| +(?= |\r?$)", b"", body))
         names = [name for name in names if name not in ("", "#")]
-    table = _Body(body, title, delimiter, len(names), first_line=line + 2)
+    table = _Body(body, title, delimiter, len(names), first_line=above + 1)
     return Source(
         title=title, names=names, fetch=table.fetch, place=table.place, delimiter=delimiter
     )
 
 
-def _score(cells: list[str], delimiter: str, expected: Collection[str]) -> tuple[int, int]:
+def _score(cells: list[str], delimiter: str, expected: Collection[str]) -> tuple[int, int, int]:
     matches, filled = header_score(cells, expected)
-    # Prose is full of spaces, so they delimit only a line that is nearly all expected names.
-    return (matches, filled) if delimiter != " " or matches >= max(2, filled - 2) else (0, 0)
+    words = filled - sum(map(is_numeral, cells))
+    # Prose is full of spaces, so they delimit only a line of numbers, or of expected names.
+    is_table = delimiter != " " or not words or matches >= max(2, filled - 2)
+    return (matches, len(cells) * bool(filled), words) if is_table else (0, 0, 0)
 
 
 class _Body:

@@ -14,7 +14,7 @@ from .source import Source, frame_source, header_score
 _MOST_EXCEL_BYTES = 500 * 2**20
 
 
-def excel_source(path: Path, expected: Collection[str]) -> Source:
+def excel_source(path: Path, expected: Collection[str] | None) -> Source:
     with zipfile.ZipFile(path) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError(f"{path} is a zip file but not Excel's. Unpack it, or save it as CSV.")
@@ -27,6 +27,11 @@ def excel_source(path: Path, expected: Collection[str]) -> Source:
         sheets = pd.read_excel(
             path, None, header=None, dtype=object, na_filter=False, engine="openpyxl"
         )
+    if expected is None:
+        filled = [sheet for sheet in sheets.values() if len(sheet)]
+        if len(filled) != 1:
+            raise InputError(f"Without a header, {path} must have exactly one sheet with data.")
+        return frame_source(filled[0], str(path))
     headers = {
         name: max(
             (header_score(sheet.iloc[row], expected), -row) for row in range(min(len(sheet), 60))

@@ -31,8 +31,11 @@ _PACKINGS: dict[bytes, Callable[[Path], io.BufferedIOBase]] = {
 }
 
 
-def open_table(path: str | PathLike[str], expected: Collection[str]) -> Source:
-    """The table in a file or a Parquet dataset. The `expected` names help to find its header."""
+def open_table(path: str | PathLike[str], expected: Collection[str] | None) -> Source:
+    """The table in a file or a Parquet dataset.
+
+    The `expected` names help to find its header. None says that text or a sheet has no header.
+    """
     path = Path(path)
     with reading(path):
         if path.is_dir():
@@ -52,8 +55,9 @@ def open_table(path: str | PathLike[str], expected: Collection[str]) -> Source:
         if opening.startswith((b"$FL2", b"$FL3")):
             return spss_source(path)
         content = _content(path, opening)
-        read = r_source if content.startswith(R_OPENINGS) else delimited_source
-        return read(content, str(path), expected)
+        if content.startswith(R_OPENINGS):
+            return r_source(content, str(path), expected or ())
+        return delimited_source(content, str(path), expected)
 
 
 def _content(path: Path, opening: bytes) -> bytes:

@@ -1,9 +1,10 @@
 """A table from anywhere, whose columns are found by loosely spelt names."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -61,6 +62,19 @@ class Source:
             return column
         return pd.Series(pd.Categorical.from_codes(codes, pd.Index(names)))
 
+    @property
+    def lacks_header(self) -> bool:
+        """Whether the row that was taken for the names holds numbers."""
+        return sum(map(is_numeral, self.names)) > 1
+
+    def renamed(self, names: Sequence[str]) -> "Source":
+        if len(names) != len(self.names):
+            raise InputError(
+                f"{self.title} has {len(self.names)} columns, and {len(names)} are named. Name "
+                "them all, in order."
+            )
+        return replace(self, names=list(names))
+
     def require(self, *spellings: str, remedy: str) -> int:
         found = self.find(*spellings)
         if found is not None:
@@ -78,6 +92,10 @@ def plain(name: object) -> str:
     """A name without case, accents, spaces or punctuation."""
     letters = unicodedata.normalize("NFKD", str(name)).casefold()
     return "".join(letter for letter in letters if letter.isalnum())
+
+
+def is_numeral(text: str) -> bool:
+    return re.fullmatch(r"[-+]?[\d.,]*\d(e[-+]?\d+)?", text.strip(), re.IGNORECASE) is not None
 
 
 def header_score(cells: Iterable[object], expected: Collection[str]) -> tuple[int, int]:

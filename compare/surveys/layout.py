@@ -41,6 +41,7 @@ class Layout:
     flows: str | None = None
     decimal: str | None = None
     dates: str | None = None
+    columns: str | Sequence[str] | None = None
 
 
 class LayoutSettings(TypedDict, total=False):
@@ -57,9 +58,28 @@ class LayoutSettings(TypedDict, total=False):
     flows: str
     decimal: str
     dates: str
+    columns: str | Sequence[str]
 
 
 def open_panel(data: Data, layout: Layout) -> Source:
+    source = _opened(data, layout)
+    if names := listed(layout.columns):
+        return source.renamed(names)
+    if source.lacks_header and source.find(*_spellings(layout, "id", _USUAL_NAMES["id"])) is None:
+        raise InputError(
+            f"{source.title} has no header: it begins {', '.join(source.names[:5])}. Name its "
+            f"{len(source.names)} columns in order, as in --columns household,year,wealth."
+        )
+    return source
+
+
+def listed(names: str | Sequence[str] | None) -> list[str]:
+    """Names from a list, or from text with commas."""
+    several = names.split(",") if isinstance(names, str) else names or ()
+    return [str(name).strip() for name in several]
+
+
+def _opened(data: Data, layout: Layout) -> Source:
     if isinstance(data, pd.DataFrame):
         return frame_source(data)
     if not isinstance(data, str | PathLike):
@@ -70,7 +90,8 @@ def open_panel(data: Data, layout: Layout) -> Source:
         name for role, usual in _USUAL_NAMES.items() for name in _spellings(layout, role, usual)
     ]
     return dataclasses.replace(
-        open_table(data, expected), metadata=stored_metadata(Path(data)) or {}
+        open_table(data, None if layout.columns else expected),
+        metadata=stored_metadata(Path(data)) or {},
     )
 
 
