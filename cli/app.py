@@ -15,6 +15,7 @@ from .run import run
 from .simulate import regenerate, simulate
 from .solve import solve
 from .study import study
+from .survey_flags import SurveyCommand
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -38,7 +39,7 @@ for command in (
     transfer,
     calibrate,
 ):
-    app.command()(command)
+    app.command(cls=SurveyCommand if command in (estimate, diagnose) else None)(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -2,11 +2,13 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 from . import options
 
@@ -22,13 +24,36 @@ _FLAGS = {
     "consumption": ("COLUMN", "[default: consumption]"),
     "weight": ("COLUMN", "Sampling weights, or none."),
     "windfall": ("COLUMN", "Randomised sums received since the last wave."),
-    "missing": ("CODE", "A code for missing, such as -99; repeatable."),
-    "flows": ("KIND", "rates (per year), or totals (since the last wave)."),
+    "cluster": ("COLUMN", "Cluster errors and bootstraps by this, not by household."),
+    "deflator": ("COLUMN", "A price index to divide amounts by."),
+    "per_head": ("COLUMN", "A household size to divide amounts by."),
+    "trim": ("[SHARE]", "Drop this share of each tail of each item; alone, 0.01."),
+    "winsorise": ("[SHARE]", "Or move those values in to the cut; alone, 0.01."),
+    "missing": ("CODE", "A code for missing, as -99, or for one column, as income=0; repeatable."),
+    "logs": ("ITEMS", "Items that are natural logs, as wealth,income; or all, or none."),
+    "time_unit": ("UNIT", "What the time counts: year, quarter, month, week or day."),
+    "flows_per": ("UNIT", "What rates of income and consumption cover.  [default: the time unit]"),
+    "flows": ("KIND", "rates (the default), or totals (since the last wave)."),
     "decimal": ("MARK", "The file's decimal mark, if it is ambiguous: . or ,"),
     "dates": ("ORDER", "dmy or mdy, if the dates are ambiguous."),
     "columns": ("NAMES", "For a file with no header, all its columns in order: id,year,wealth."),
 }
 _REPEATABLE = ("missing",)
+_SHARES = ("trim", "winsorise")
+
+
+class SurveyCommand(TyperCommand):
+    """Typer has no flag whose value may be left out, so a bare --trim is given one here."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        args = [re.sub("^--winsorize", "--winsorise", word) for word in args]
+        whole = [
+            f"{word}=1%"
+            if word in ("--trim", "--winsorise") and not re.fullmatch(r"[-+.\de]*\d%?", following)
+            else word
+            for word, following in zip(args, [*args[1:], ""], strict=False)
+        ]
+        return super().parse_args(ctx, whole)
 
 
 def with_layout(command: Callable[..., None]) -> Callable[..., None]:
@@ -37,7 +62,8 @@ def with_layout(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def gathered(**given: Any) -> None:
         flags = {name: value for name in _FLAGS if (value := given.pop(name)) is not None}
-        command(layout=flags | {n: options.words(flags.get(n)) for n in _REPEATABLE}, **given)
+        flags |= {name: options.words(flags.get(name)) for name in _REPEATABLE}
+        command(layout=flags, **given)
 
     file, _, *others = inspect.signature(command).parameters.values()
     parameters = [file, *map(_parameter, _FLAGS), *others]
@@ -46,10 +72,15 @@ def with_layout(command: Callable[..., None]) -> Callable[..., None]:
     return gathered
 
 
+def _share(text: str) -> float:
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
 def _parameter(name: str) -> inspect.Parameter:
     metavar, text = _FLAGS[name]
-    option = Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
-    kind = list[str] | None if name in _REPEATABLE else str | None
+    parser = _share if name in _SHARES else None
+    option = Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text, parser=parser)
+    kind = list[str] | None if name in _REPEATABLE else (float if parser else str) | None
     return inspect.Parameter(
         name,
         inspect.Parameter.POSITIONAL_OR_KEYWORD,

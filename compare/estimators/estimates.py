@@ -138,6 +138,7 @@ class Estimates(Displayed):
             "rows_used": self._data.time.size,
             "households": len(self._data.household_names),
             "dropped": self.dropped,
+            "notes": list(self._data.notes),
             "gaps": self._data.gaps,
             "groups": {name: table.to_dict("records") for name, table in self.groups.items()},
             "confusion": None if counts is None else counts.to_dict("index"),
@@ -184,9 +185,7 @@ class Estimates(Displayed):
             )
         if data.gaps:
             notes.append(f"{data.gaps:,} pairs of rows span a missed wave, and give no difference.")
-        if data.periods:
-            years = " to ".join(dict.fromkeys(show(period, 3) for period in data.periods))
-            notes.append(f"Totals are divided by the years since the last wave: {years}.")
+        notes += data.notes
         if renamed := [
             f"{role} = {name}"
             for role, name in data.columns.items()

@@ -5,7 +5,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ...pde.base.arrays import Flags, Floats
 from ...pde.base.errors import InputError
-from ..surveys.codes import shares_the_top
+from ..surveys.heaps import shares_the_top
 from ..surveys.observations import Observations
 from .bootstrap import resampled_sums
 from .strategy import LEVEL, Verdict

@@ -98,13 +98,15 @@ class OnObservations:
         return verdict
 
 
-def observed(panel: pd.DataFrame) -> Observations:
-    own = {
+def observed(panel: pd.DataFrame, *, doubting: bool = True) -> Observations:
+    own: dict[str, Any] = {
         role: name
         for role, name in (("weight", "weight"), ("windfall", "transfer"))
         if name in panel
     }
-    return load(panel, Layout(**own), truth=False, optional=("income", "consumption"))
+    return load(
+        panel, Layout(**own), truth=False, optional=("income", "consumption"), doubting=doubting
+    )
 
 
 def column(data: Observations, name: str) -> np.typing.NDArray[np.float64]:

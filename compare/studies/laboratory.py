@@ -87,7 +87,7 @@ class Laboratory:
 
         @cache
         def data(experiment: bool) -> Observations:
-            return observed(panel(experiment))
+            return observed(panel(experiment), doubting=False)
 
         def verdict(strategy: Strategy) -> Record:
             if isinstance(strategy.test, OnObservations):

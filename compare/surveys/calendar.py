@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...pde.base.arrays import Flags, Floats, Integers
+from ...pde.base.arrays import Floats, Integers
 
 # A date is no wave of the survey if it is passed over by so many households for each one seen.
 _PASSED_OVER = 9
@@ -18,7 +18,8 @@ class Calendar:
     the households share, interviews are staggered, and a gap is judged by its length.
 
     `wave` numbers each row's wave from 0. A stray date counts with the wave after it, and
-    staggered interviews that are too few on some date count by their calendar year.
+    staggered interviews that are too few on some date count by their calendar year. `follows`
+    says whether no wave was skipped since the household's row before.
     """
 
     def __init__(self, household: Integers, time: Floats) -> None:
@@ -39,37 +40,33 @@ class Calendar:
             or _has_rival_waves(rows, passed_over, wave[later - 1], wave[later])
         )
 
-        self._is_next = np.zeros(time.size, dtype=bool)
+        self.follows = np.zeros(time.size, dtype=bool)
         if self._is_staggered:
             self._longest = 1.5 * float(np.nanmedian(self._gap))
             is_adjacent = wave[later] - wave[later - 1] == 1
-            self._is_next[later] = is_adjacent | (self._gap[later] < self._longest)
-            guessed = later[self._is_next[later] & ~is_adjacent]
+            self.follows[later] = is_adjacent | (self._gap[later] < self._longest)
+            guessed = later[self.follows[later] & ~is_adjacent]
             self._longest_guess = self._gap[guessed].max(initial=0)
             self._last_wave = np.full(time.size, np.nan)
             is_thin = rows.min() < _FEWEST_IN_WAVE
             self.wave: Integers = pd.factorize(np.floor(time), sort=True)[0] if is_thin else wave
         else:
             earlier: Integers = np.cumsum(is_wave) - is_wave
-            self._is_next[later] = earlier[wave[later]] == earlier[wave[later - 1] + 1]
-            dates = (np.bincount(wave, time) / rows)[is_wave]
+            self.follows[later] = earlier[wave[later]] == earlier[wave[later - 1] + 1]
+            self._dates = dates = (np.bincount(wave, time) / rows)[is_wave]
             self._last_wave = np.append(np.nan, dates)[earlier[wave]]
             # A stray interview may have stood in for the wave before it, or the one after it.
             self._last_wave[self._is_stray] = np.nan
             self._last_wave[later[self._is_stray[later - 1]]] = np.nan
             self.wave = earlier[wave]
 
-    def follows(self, kept: Flags) -> Flags:
-        """For the kept rows: no wave was skipped since the row before, and that was kept too."""
-        return np.asarray((self._is_next & np.append(False, kept[:-1]))[kept])
-
     def period(self) -> Floats:
         """The years that a total "since the last wave" covers; NaN if that wave is unknown."""
-        return np.where(self._is_next, self._gap, self._time - self._last_wave)
+        return np.where(self.follows, self._gap, self._time - self._last_wave)
 
     def caveat(self) -> str | None:
         """What the user should know, where the waves had to be guessed."""
-        unused, pairs = np.sum(self._same & ~self._is_next), self._same.sum()
+        unused, pairs = np.sum(self._same & ~self.follows), self._same.sum()
         if self._is_staggered and unused > _SMALL_SHARE * pairs:
             return (
                 f"The dates do not fall into common waves, so a gap of {self._longest:.3g} years "
@@ -78,7 +75,7 @@ class Calendar:
             )
         if (
             self._is_staggered
-            and self._longest_guess >= 2 * (gaps := self._gap[self._is_next]).min()
+            and self._longest_guess >= 2 * (gaps := self._gap[self.follows]).min()
         ):
             return (
                 f"The dates do not fall into common waves, and gaps of {gaps.min():.3g} to "
@@ -92,6 +89,29 @@ class Calendar:
                 "They are used as dated. Check them."
             )
         return None
+
+    def bridge(self) -> str | None:
+        """A caveat if the waves are regular but for gaps in which whole waves would fit."""
+        if self._is_staggered or self._dates.size < 3:
+            return None
+        gaps = np.diff(self._dates)
+        steps = gaps / gaps.min()
+        is_long = steps > 1.5
+        is_whole = np.abs(steps - np.rint(steps)).max() < 0.1
+        # Longer gaps in a row are a change of rhythm, and several odd ones are no rhythm at all.
+        is_odd = is_long.sum() == 1 or (steps.max() < 2.5 and not any(is_long[1:] & is_long[:-1]))
+        bridged = [
+            f"{round(start, 2):g} to {round(end, 2):g}"
+            for start, end in zip(self._dates[:-1][is_long], self._dates[1:][is_long], strict=True)
+            if np.sum(self.follows & (self._last_wave == start)) >= _FEWEST_IN_WAVE
+        ]
+        if not (is_whole and is_odd and bridged and is_long.mean() <= 0.5):
+            return None
+        return (
+            f"Waves are {gaps.min():.3g} apart, but there is none from {', '.join(bridged[:3])}. "
+            "That counts as one longer step, over which any total is spread. If a wave was held "
+            "then, add its rows, blank if need be."
+        )
 
     def _waves(self) -> Integers:
         """Dates within half the shortest gap are joined, unless a household has both."""

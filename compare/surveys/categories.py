@@ -1,5 +1,7 @@
 """Columns that name things: the households' ids, and groups."""
 
+import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -23,7 +25,7 @@ def read_ids(column: "pd.Series[Any]") -> Categories:
 def read_group(source: Source, name: str, rows: Integers) -> Categories:
     position = source.require(name, remedy="Group by a column that exists.")
     column = source.labelled(position)
-    codes, names = _categories(column)
+    codes, names = _one_spelling(name, _categories(column))
     if not isinstance(column.dtype, pd.CategoricalDtype):
         ordered = pd.Index([*REGIMES]) if {*names} <= {*REGIMES} else names.sort_values()
         rank, names = ordered.get_indexer(names), ordered
@@ -41,6 +43,30 @@ def _categories(column: "pd.Series[Any]") -> Categories:
     return Categories(np.append(merged, -1)[codes], pd.Index(names))
 
 
+def _one_spelling(column: str, groups: Categories) -> Categories:
+    """Names that differ only in case, accents or spaces are one, spelt as most rows have it."""
+    codes, names = groups
+    if pd.api.types.is_numeric_dtype(names.dtype):
+        return groups
+    merged, keys = pd.factorize(names.map(_folded))
+    if len(keys) == len(names):
+        return groups
+    rows = pd.Series(np.bincount(codes + 1, minlength=len(names) + 1)[1:])
+    usual = names[rows.groupby(merged).idxmax().to_numpy()]
+    odd = int(np.argmax(names != usual[merged]))
+    warn(
+        f"{column} has {names[odd]!r} and {usual[merged[odd]]!r}. Names that differ only in case, "
+        "accents or spaces count as one. If they are not, rename them."
+    )
+    return Categories(np.append(merged, -1)[codes], usual)
+
+
+def _folded(name: str) -> str:
+    # A single letter may well be a code whose case matters.
+    letters = unicodedata.normalize("NFKD", name.casefold() if len(name) > 1 else name)
+    return " ".join(re.sub("(?<=[a-z])[\u0300-\u036f]+", "", letters).split())
+
+
 def _doubt(ids: Categories) -> str | None:
     """Signs that software has split one household into two, or merged two into one."""
     if pd.api.types.is_float_dtype(ids.names.dtype):
@@ -51,6 +77,11 @@ def _doubt(ids: Categories) -> str | None:
     else:
         text = ids.names.astype("string[pyarrow]")
         rounded = text[text.str.fullmatch(r"\d[.,]\d+[eE]\+\d+")]
+        for twin in text[text.str.lower().duplicated()][:1]:
+            return (
+                f"The id {twin!r} differs from another only in case, and they count as two "
+                "households. If they are one, write all ids alike."
+            )
         whole = text[text.str.endswith(".0")].str.removesuffix(".0")
         for twin in text[text.isin(whole)][:1]:
             return (

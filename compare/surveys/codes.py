@@ -1,55 +1,53 @@
-"""Numbers that stand for something else: codes for missing, declared or not, and top codes."""
+"""Numbers that stand for missing, though nobody declared them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ...pde.base.arrays import Flags, Floats, Integers
+from ...pde.base.arrays import Floats
+from .heaps import stand_out
 
-# Such as -8, -99, 9998 and 99999999, and the last as Stata's single precision holds it.
-_NINES = [10**digits - less for digits in range(3, 11) for less in (1, 2, 3)]
-_LIKELY_CODES = [*range(-9, 0), -77, -88, -97, -98, -99, *_NINES, *(-n for n in _NINES), 1e8, 1e9]
+# What programs write for a missing number: R's integers, the limits of 32 and 64 bits, and Stata's
+# missing values for long, float and double. None is ever an amount.
+SENTINELS = (-(2.0**31), 2.0**31 - 1, 2.0**32 - 1, -(2.0**63), 2_147_483_621, 2.0**127, 2.0**1023)
+_REPEATED = [int(digit * count) for digit in "6789" for count in range(2, 16)]
+_NEAR_NINES = [10**digits - less for digits in range(2, 16) for less in (0.1, 0.01, 2, 3, 4, 5, 6)]
+_SIZES = [*_REPEATED, *_NEAR_NINES, 2**15, 2**15 - 1, 2**16 - 1]
+_LIKELY = np.array([*range(-9, 0), *_SIZES, *np.negative(_SIZES)])
+# Single precision, Stata's default, rounds the long ones, some of them to ordinary round amounts.
+_ROUNDED = _LIKELY.astype(np.float32)
+_LIKELY_CODES = np.union1d(_LIKELY, [*_ROUNDED[_ROUNDED % 10_000 != 0], 1e8, -1e8, 1e9, -1e9])
+_NO_AMOUNT = 1e18
 
 
-def suspicions(items: dict[str, Floats]) -> Iterator[str]:
+def undeclared_codes(items: Mapping[str, Floats]) -> Iterator[str]:
     """What to tell the user about values that may not mean what they say."""
-    if zeros := int(np.all([values == 0 for values in items.values()], axis=0).sum()):
-        yield (
-            f"{zeros:,} rows have {', '.join(items)} all zero. If 0 means missing, declare it: "
-            "--missing 0."
-        )
+    # Households do live without wealth or income, but not without consuming.
+    if "consumption" in items and (count := int(np.sum(items["consumption"] == 0))):
+        are_all = np.all([values == 0 for values in items.values()], axis=0).sum() == count
+        what = f"{', '.join(items)} all zero" if are_all else "a consumption of zero"
+        yield f"{count:,} rows have {what}. If that means missing: --missing consumption=0."
     for name, values in items.items():
-        suspect = values == np.rint(values)
-        suspect[suspect] = np.isin(values[suspect], _LIKELY_CODES)
-        others = values[~suspect] if not suspect.all() else values
-        lowest, highest = others.min(), others.max()
-        codes, counts = np.unique(values[suspect], return_counts=True)
-        at_top = shares_the_top(others, np.zeros(others.size, np.int64)).sum()
-        *are_heaps, is_top_coded = _are_heaps(np.append(counts, at_top), values)
-        for code, count, is_heap in zip(codes, counts, are_heaps, strict=True):
-            if is_heap or not lowest <= code <= highest:
-                yield (
-                    f"{name} is exactly {code:.0f} in {count:,} rows. If that means missing, "
-                    f"declare it: --missing {code:.0f}."
-                )
-        if is_top_coded:
+        for code, count in _suspects(values):
             yield (
-                f"{name} has its largest value, {highest:.10g}, in {at_top:,} rows. If it is "
-                "top-coded, estimates that include those rows are biased."
+                f"{name} is exactly {code:.15g} in {count:,} rows. If that means missing, "
+                f"declare it: --missing {code:.15g}."
             )
 
 
-def shares_the_top(values: Floats, wave: Integers) -> Flags:
-    """The rows that share the largest value of their wave, as a top code makes them."""
-    largest = np.full(wave.max() + 1, -np.inf)
-    np.maximum.at(largest, wave, values)
-    is_largest = values == largest[wave]
-    return np.asarray(is_largest & (np.bincount(wave, is_largest)[wave] > 1))
-
-
-def _are_heaps(counts: Integers, values: Floats) -> Flags:
-    """Whether so many equal values stand out, even among rounded ones."""
-    are_many = counts >= max(5, values.size / 200)
-    if not are_many.any():  # The usual case, which needs no sort.
-        return are_many
-    return are_many & (counts > 3 * values.size / np.unique(values).size)
+def _suspects(values: Floats) -> Iterator[tuple[float, int]]:
+    """Values spelt like codes that lie apart or in heaps, and any that repeat far from the rest."""
+    place = np.searchsorted(_LIKELY_CODES, values).clip(max=_LIKELY_CODES.size - 1)
+    is_spelt = (_LIKELY_CODES[place] == values) | (np.abs(values) > _NO_AMOUNT)
+    others = values if is_spelt.all() else values[~is_spelt]
+    lowest, highest = others.min(), others.max()
+    codes, counts = np.unique(values[is_spelt], return_counts=True)
+    is_apart = np.maximum(lowest - codes, codes - highest) > 0.1 * np.abs(codes)
+    is_odd = is_apart | stand_out(counts, values)
+    yield from zip(codes[is_odd][:5].tolist(), counts[is_odd].tolist(), strict=False)
+    for end in (lowest, highest):
+        rest = others[others != end]
+        if (count := others.size - rest.size) > 1 and rest.size > 10 * count and end != 0:
+            gap = max(rest.min() - end, end - rest.max())
+            if gap > np.ptp(rest) or (end < 0 <= rest.min() and end % 1 == 0):
+                yield float(end), count

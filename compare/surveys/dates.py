@@ -3,8 +3,9 @@
 import calendar
 import datetime
 import re
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,10 @@ from ...pde.base.arrays import Floats, Integers
 from ...pde.base.errors import InputError, warn
 from ..reading.numerals import read_numbers
 from ..reading.source import Source
+from .layout import Layout
 from .missing import Missing
+from .units import years_in
+from .value_labels import labelled_years, unanswered
 
 _BLANKS = ("", ".", "na", "n/a", "nan", "nat", "null")
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
@@ -39,20 +43,30 @@ _OTHER_PATTERNS = (
 )
 
 
+class Years(NamedTuple):
+    """Each row's time. `are_counts` if the file gave plain numbers, which may be in any unit."""
+
+    values: Floats
+    are_counts: bool
+
+
 def read_years(
     source: Source,
-    name: str,
+    position: int,
     column: "pd.Series[Any]",
     *,
-    decimal: str | None,
-    dates: str | None,
-    missing: Missing,
-) -> Floats:
-    """Numbers stay as they are, unless they spell dates. `dates` is "dmy" or "mdy"."""
+    layout: Layout,
+    notes: list[str],
+) -> Years:
+    """Numbers count `layout.time_unit`, unless they spell dates or their labels do."""
+    name, labels, dates = source.names[position], source.labels(position), layout.dates
     if dates not in (None, "dmy", "mdy"):
         raise InputError(f"dates must be 'dmy' or 'mdy', not {dates!r}.")
+    missing = Missing.declared(layout.missing, "time", name).except_zero()
+    missing = Missing(missing.words, (*missing.codes, *unanswered(labels)))
+    unit, are_counts = years_in("time_unit", layout.time_unit), False
     try:
-        numbers = read_numbers(source, {name: column}, decimal=decimal, missing=missing.words)[name]
+        read = read_numbers(source, {name: column}, decimal=layout.decimal, missing=missing.words)
     except InputError:
         times = _Times(source, name, *pd.factorize(column))
         years = times.from_text(dates, missing)
@@ -60,12 +74,16 @@ def read_years(
             raise
     else:
         if source.metadata:
-            return missing.blank(numbers)
-        times = _Times(source, name, *pd.factorize(missing.blank(numbers)))
-        years = times.from_numbers()
+            return Years(missing.blank(read[name]) * unit, are_counts=False)
+        times = _Times(source, name, *pd.factorize(missing.blank(read[name])))
+        if (years := times.from_labels(labels, dates)) is not None:
+            notes.append(f"{name} is dated by its labels: {years.min():g} to {years.max():g}.")
+        elif (years := times.from_numbers(may_be_days=layout.time_unit is None)) is None:
+            years, are_counts = np.asarray(times.cells, float) * unit, True
     years = np.append(years, np.nan)[times.codes]
-    _warn_of_odd_years(name, years[np.isfinite(years)])
-    return years
+    if unit == 1:
+        _warn_of_odd_years(name, years[np.isfinite(years)])
+    return Years(years, are_counts)
 
 
 @dataclass(frozen=True)
@@ -77,10 +95,25 @@ class _Times:
     codes: Integers
     cells: Any
 
-    def from_numbers(self) -> Floats:
+    def from_labels(self, labels: Mapping[float, str], order: str | None) -> Floats | None:
+        """For waves that are numbered, and labelled as in "2010", "2010Q3" or "Wave 1, 2010/11"."""
+        codes = np.asarray(self.cells, float)
+        if not labels or codes.max(initial=0) > 1500:
+            return None
+        if (years := labelled_years(codes, labels)) is not None and not any(
+            _date(text, "dmy") and not _TWO_YEARS.fullmatch(text) for text in labels.values()
+        ):
+            return years
+        texts = [labels.get(code) for code in codes]
+        if not texts or not all(_date(text, "dmy") or _date(text, "mdy") for text in texts):
+            return None
+        return replace(self, cells=texts).from_text(order, Missing())
+
+    def from_numbers(self, *, may_be_days: bool) -> Floats | None:
+        """None if they spell no dates."""
         values = np.asarray(self.cells, float)
         if not 0 < values.size <= _MOST_DATES or values.max() < 10_000:
-            return values
+            return None
         texts = [str(value).removesuffix(".0") for value in values]
         if (fiscal := self._fiscal_years(texts)) is not None:
             return fiscal
@@ -91,13 +124,13 @@ class _Times:
                 index = spelt.index(None)
                 raise self._error(index, texts[index], _NOT_A_DATE)
             return _years(spelt)
-        if 10_000 < values.min() <= values.max() < 80_000:
+        if may_be_days and 10_000 < values.min() <= values.max() < 80_000:
             warn(
                 f"{self.name} starts at {values.min():g}, so it is read as a spreadsheet's count "
                 "of days."
             )
             return _years([_SPREADSHEET_EPOCH + datetime.timedelta(int(v)) for v in values])
-        return values
+        return None
 
     def from_text(self, order: str | None, missing: Missing) -> Floats | None:
         """None if the cells are numbers, some of them miswritten."""

@@ -1,26 +1,27 @@
 """From a file or DataFrame to observations, counting every row that is left out."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from ...pde.base.arrays import Flags, Floats, Integers
+from ...pde.base.arrays import Flags, Floats
+from ...pde.base.display import show
 from ...pde.base.errors import InputError, warn
 from ...pde.base.validation import one_of
-from ..reading.numerals import read_numbers
-from ..reading.source import Source
+from .amounts import read_amounts
 from .calendar import Calendar
 from .categories import read_group, read_ids
-from .codes import suspicions
+from .columns import find_columns, open_panel
 from .dates import read_years
-from .layout import ITEMS, Data, Layout, find_columns, open_panel
-from .missing import Missing
-from .observations import Categories, Observations
+from .doubts import doubts_of_a_survey, doubts_of_any_panel
+from .layout import Data, Layout
+from .observations import Observations
+from .rows import Tally, blank_waves, drop_incomplete, sorted_rows
+from .tails import tail_share, with_tails_treated
+from .units import divided, is_flow, seeming_logs, years_in
 
 _TRUTH = ("true_mpc", "true_apc", "true_income", "true_consumption")
-_MANY_WITHOUT_ID = 0.25
 
 
 def load(
@@ -30,132 +31,74 @@ def load(
     groups: Sequence[str] = (),
     truth: bool = True,
     optional: Sequence[str] = ("income",),
+    doubting: bool = True,
 ) -> Observations:
-    """With `truth`, any true values, regime and phenotype in the panel come along."""
-    source = open_panel(data, layout)
+    """With `truth`, any true values, regime and phenotype in the panel come along.
+
+    Without `doubting`, nothing is spent on looking for a survey's faults.
+    """
+    tail_share(layout)  # Refused before a long read, not after it.
+    notes: list[str] = []
+    source = open_panel(data, layout, groups, notes)
     positions = find_columns(source, layout, optional)
+    columns = {role: source.names[position] for role, position in positions.items()}
+    positions.pop("cluster", None)
     if truth:
         positions |= {name: p for name in _TRUTH if (p := source.find(name)) is not None}
-    raw = dict(zip(positions, source.fetch(list(positions.values())), strict=True))
-    names = {role: source.names[position] for role, position in positions.items()}
     flows = layout.flows or source.metadata.get("survey", {}).get("flows", "rates")
-    is_totals = one_of("kind of flows", flows, ("rates", "totals")) == "totals"
-    missing = Missing.declared(layout.missing)
-    household = read_ids(raw.pop("id"))
-    time = read_years(
-        source,
-        names["time"],
-        raw.pop("time"),
-        decimal=layout.decimal,
-        dates=layout.dates,
-        missing=missing.except_zero(),
-    )
-    numbers = _numbers(source, raw, names, layout.decimal, missing)
+    are_totals = one_of("kind of flows", flows, ("rates", "totals")) == "totals"
 
-    tally = _Tally(time.size)
+    raw = dict(zip(positions, source.fetch(list(positions.values())), strict=True))
+    household = read_ids(raw.pop("id"))
+    time, are_counts = read_years(
+        source, positions["time"], raw.pop("time"), layout=layout, notes=notes
+    )
+    numbers = read_amounts(source, positions, raw, layout, notes)
+
+    tally = Tally(time.size)
     blank = np.all([np.isnan(values) for values in (time, *numbers.values())], axis=0)
     tally.drop("empty", blank & (household.codes < 0))
     tally.drop("no id", household.codes < 0)
     tally.drop("no time", ~np.isfinite(time))
-    rows = _sorted_rows(source, household, time, tally.kept)
-
+    rows = sorted_rows(source, household, time, tally.kept)
     calendar, tally.kept = Calendar(household.codes[rows], time[rows]), tally.kept[rows]
     numbers = {name: values[rows] for name, values in numbers.items()}
-    period = calendar.period() if is_totals else None
-    if period is not None:
-        tally.drop("totals with no earlier wave", np.isnan(period))
-        numbers |= {
-            n: v / period for n, v in numbers.items() if n.endswith(("income", "consumption"))
-        }
-    elif layout.flows is None and _flows_begin_late(numbers, calendar.wave == 0):
-        warn(
-            "The first wave has wealth but no consumption, as if flows were totals since the last "
-            "wave. They are read as yearly rates. Say which with --flows totals or --flows rates."
-        )
-    for name in (name for name in (*ITEMS, "weight") if name in numbers):
-        tally.drop(f"no {name}", np.isnan(numbers[name]))
-        tally.drop(f"infinite {name}", np.isinf(numbers[name]))
-    weight = numbers.pop("weight", np.ones(rows.size))
-    for row in rows[tally.kept & (weight < 0)][:1]:
-        raise InputError(
-            f"{source.title}, {source.place(row)}: the weight is negative. Mend it, or declare it "
-            "as missing."
-        )
-    tally.drop("zero weight", weight == 0)
-    if not tally.kept.any():
-        reasons = ", ".join(f"{count:,} {reason}" for reason, count in tally.dropped.items())
-        remedy = ", or do without income: --income none" * ("no income" in tally.dropped)
-        raise InputError(
-            f"{source.title} has no usable rows ({reasons or 'none at all'}). Check the "
-            f"columns{remedy}."
-        )
+    numbers = _per_year(numbers, calendar, layout, tally, notes, are_totals=are_totals)
+    codes = cluster = household.codes[rows]
+    if "cluster" in columns:
+        cluster = read_group(source, columns["cluster"], rows).codes
+        tally.drop("no cluster", cluster < 0)
+    drop_incomplete(numbers, tally, source.title, lambda index: source.place(rows[index]))
 
-    kept, rows = tally.kept, rows[tally.kept]
-    numbers = {name: values[kept] for name, values in numbers.items()}
-    optional = [name for name in ("regime", "phenotype") if truth and source.find(name) is not None]
-    codes, present = pd.factorize(household.codes[rows])
+    known = [name for name in ("regime", "phenotype") if truth and source.find(name) is not None]
     observations = Observations(
         household=codes,
-        household_names=household.names[present],
+        household_names=household.names,
         time=time[rows],
-        wave=pd.factorize(calendar.wave[kept])[0],
-        weight=weight[kept],
+        wave=calendar.wave,
+        cluster=cluster,
+        weight=numbers.pop("weight", np.ones(rows.size)),
         numbers=numbers,
         categories={
-            name: read_group(source, name, rows) for name in dict.fromkeys([*groups, *optional])
+            name: read_group(source, name, rows) for name in dict.fromkeys([*groups, *known])
         },
-        follows=calendar.follows(kept),
+        follows=calendar.follows,
         dropped=tally.dropped,
-        columns={role: name for role, name in names.items() if role not in _TRUTH},
-        periods=None if period is None else (period[kept].min(), period[kept].max()),
-    )
-    for caveat in filter(None, [calendar.caveat(), *_caveats(observations, source)]):
-        warn(caveat)
-    return observations
-
-
-class _Tally:
-    """Each row is dropped for the first reason that applies to it."""
-
-    def __init__(self, rows: int) -> None:
-        self.kept, self.dropped = np.ones(rows, dtype=bool), dict[str, int]()
-
-    def drop(self, reason: str, rows: Flags) -> None:
-        if count := int(np.sum(rows & self.kept)):
-            self.dropped[reason] = count
-            self.kept &= ~rows
-
-
-def _numbers(
-    source: Source,
-    raw: dict[str, "pd.Series[Any]"],
-    names: dict[str, str],
-    decimal: str | None,
-    missing: Missing,
-) -> dict[str, Floats]:
-    columns = {names[role]: column for role, column in raw.items()}
-    read = read_numbers(source, columns, decimal=decimal, missing=missing.words)
-    codes = dict.fromkeys((*ITEMS, "weight"), missing) | {"windfall": missing.except_zero()}
-    return {role: codes.get(role, Missing()).blank(read[names[role]]) for role in raw}
-
-
-def _sorted_rows(source: Source, household: Categories, time: Floats, kept: Flags) -> Integers:
-    rows = np.flatnonzero(kept)
-    wave, dates = pd.factorize(time[rows], sort=True)
-    key = household.codes[rows] * dates.size + wave
-    order = np.argsort(key, kind="stable")
-    rows, twins = rows[order], np.flatnonzero(np.diff(key[order]) == 0)
-    if twins.size:
-        examples = "; ".join(
-            f"{household.names[household.codes[rows[twin]]]} at {time[rows[twin]]:.7g} "
-            f"({source.place(rows[twin])} and {source.place(rows[twin + 1])})"
-            for twin in twins[:3]
-        )
-        raise InputError(
-            f"{source.title} has {twins.size:,} duplicate id-wave rows: {examples}. Keep one row "
-            "for each household and wave, or name the columns that identify them."
-        )
-    return rows
+        columns=columns,
+        notes=(*notes, *blank_waves(calendar.wave, time[rows], tally.kept, are_totals=are_totals)),
+    ).among(tally.kept)
+    if doubting:
+        caveats = [calendar.caveat(), *doubts_of_any_panel(observations)]
+        if not source.metadata:
+            logs = () if layout.logs else tuple(seeming_logs(observations.numbers, columns))
+            observations = replace(observations, logs=logs)
+            caveats.append(calendar.bridge())
+            caveats += doubts_of_a_survey(
+                observations, layout, are_counts=are_counts, are_totals=are_totals
+            )
+        for caveat in filter(None, caveats):
+            warn(caveat)
+    return with_tails_treated(_in_real_terms(observations), layout)
 
 
 def _flows_begin_late(numbers: dict[str, Floats], is_first: Flags) -> bool:
@@ -165,18 +108,50 @@ def _flows_begin_late(numbers: dict[str, Floats], is_first: Flags) -> bool:
     return bool(np.isnan(consumption).all() and np.isfinite(wealth).sum() > 1)
 
 
-def _caveats(data: Observations, source: Source) -> Iterator[str]:
-    yield from suspicions({name: data.numbers[name] for name in ITEMS if name in data.numbers})
-    if (count := data.dropped.get("no id", 0)) > max(5, _MANY_WITHOUT_ID * data.time.size):
-        yield f"{count:,} rows have no id. If it stands once for each household, fill it down."
-    if "windfall" in data.numbers and (
-        count := np.isnan(data.numbers["windfall"][data.ends]).sum()
-    ):
-        yield f"The windfall is missing in {count:,} rows. Where none was received, write 0."
-    name = data.columns["time"]
-    is_years = source.metadata or "year" in name.lower()
-    if data.periods and not (is_years or 1500 < np.median(data.time) < 2500):
-        yield (
-            f"{name} runs from {data.time.min():g} to {data.time.max():g}, and totals are divided "
-            "by its steps as if they were years. If it counts waves or months, give years instead."
+def _per_year(
+    numbers: dict[str, Floats],
+    calendar: Calendar,
+    layout: Layout,
+    tally: Tally,
+    notes: list[str],
+    *,
+    are_totals: bool,
+) -> dict[str, Floats]:
+    period: Floats | float
+    if are_totals:
+        if layout.flows_per:
+            raise InputError("Totals cover the time since the last wave. Leave flows_per out.")
+        period = calendar.period()
+        tally.drop("totals with no earlier wave", np.isnan(period))
+        known = period[tally.kept]
+        ends = (
+            dict.fromkeys(show(end, 3) for end in (known.min(), known.max())) if known.size else ()
         )
+        notes.append(f"Totals are divided by the years since the last wave: {' to '.join(ends)}.")
+    else:
+        if layout.flows is None and _flows_begin_late(numbers, calendar.wave == 0):
+            warn(
+                "The first wave has wealth but no consumption, as if flows were totals since the "
+                "last wave. They are read as yearly rates. Say which with --flows totals or "
+                "--flows rates."
+            )
+        unit = layout.flows_per or layout.time_unit
+        if (period := years_in("flows_per", unit)) == 1:
+            return numbers
+        notes.append(
+            f"Flows are read per {str(unit).removesuffix('s')}, and multiplied by {1 / period:.4g}."
+        )
+    return {role: values / period if is_flow(role) else values for role, values in numbers.items()}
+
+
+def _in_real_terms(data: Observations) -> Observations:
+    numbers, notes = dict(data.numbers), list(data.notes)
+    if (index := numbers.pop("deflator", None)) is not None:
+        numbers = divided(numbers, index / index[data.wave == 0].mean())
+        notes.append(
+            f"Amounts are in prices of {data.wave_name(0)}, by {data.columns['deflator']}."
+        )
+    if (size := numbers.pop("per_head", None)) is not None:
+        numbers = divided(numbers, size)
+        notes.append(f"Amounts are per head, by {data.columns['per_head']}. Weights are unchanged.")
+    return replace(data, numbers=numbers, notes=tuple(notes))

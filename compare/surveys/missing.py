@@ -1,12 +1,14 @@
 """The codes and words by which a user's file says that a value is missing."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ...pde.base.arrays import Floats
+from ..reading.source import plain
 
 
 @dataclass(frozen=True)
@@ -15,10 +17,13 @@ class Missing:
     codes: tuple[float, ...] = ()
 
     @classmethod
-    def declared(cls, given: object) -> "Missing":
-        """From one code or several. Text is a word, and also the number that it reads as."""
-        several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        cells = pd.Series([cell for cell in several if cell is not None], dtype=object)
+    def declared(cls, given: object, *names: str) -> "Missing":
+        """The codes for a column with these names: those for all, and any such as "wealth=0".
+
+        Text is a word, and also the number that it reads as.
+        """
+        wanted = {None, *map(plain, names)}
+        cells = pd.Series([c for name, c in declarations(given) if name in wanted], dtype=object)
         codes = pd.to_numeric(cells, errors="coerce")
         words = [cell for cell in cells[codes != 0] if isinstance(cell, str)]
         return cls(tuple(words), tuple(map(float, codes.dropna())))
@@ -35,3 +40,17 @@ class Missing:
             is_single = np.array_equal(values, values.astype(np.float32), equal_nan=True)
             codes = np.array(self.codes, np.float32 if is_single else float)
         return np.where(np.isin(values, codes), np.nan, values)
+
+
+def declarations(given: object) -> Iterator[tuple[str | None, object]]:
+    """Each code, after the plain name of the one column that it is for, if any."""
+    if isinstance(given, Mapping):
+        for name, codes in given.items():
+            yield from ((plain(name), code) for _, code in declarations(codes))
+    elif isinstance(given, str) and (match := re.fullmatch(r"([^=]*\w[^=]*)=(.+)", given)):
+        yield plain(match[1]), match[2]
+    elif isinstance(given, Iterable) and not isinstance(given, str):
+        for each in given:
+            yield from declarations(each)
+    elif given is not None:
+        yield None, given

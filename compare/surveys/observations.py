@@ -1,6 +1,6 @@
 """A panel made ready for estimation: complete rows in order, and which of them follow which."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -24,28 +24,34 @@ class Observations:
     Attributes
     ----------
     wave
-        A code from 0 that the rows of one wave share, whatever their dates.
+        A code from 0, in order of time, that the rows of one wave share whatever their dates.
+    cluster
+        A code for each row's cluster. Unless a column was named, it is `household` itself.
     numbers
         `wealth` and `consumption`; perhaps `income`, `windfall` and the truth columns.
     follows
         Whether each row is the same household's next wave after the row before it.
     dropped
         How many rows of the source were left out, by reason.
-    periods
-        The shortest and longest time by which totals were divided; None if flows came as rates.
+    notes
+        What was done to the table, in sentences.
+    logs
+        The items that look like logarithms, and were not declared to be.
     """
 
     household: Integers
     household_names: "pd.Index[Any]"
     time: Floats
     wave: Integers
+    cluster: Integers
     weight: Floats
     numbers: dict[str, Floats]
     categories: dict[str, Categories]
     follows: Flags
     dropped: dict[str, int] = field(default_factory=dict)
     columns: dict[str, str] = field(default_factory=dict)
-    periods: tuple[float, float] | None = None
+    notes: tuple[str, ...] = ()
+    logs: tuple[str, ...] = ()
 
     @cached_property
     def ends(self) -> Integers:
@@ -56,6 +62,30 @@ class Observations:
     def gaps(self) -> int:
         """How many pairs of a household's adjacent rows span a wave that was skipped or dropped."""
         return self.time.size - len(self.household_names) - self.ends.size
+
+    @cached_property
+    def wave_years(self) -> Floats:
+        """The mean date of each wave."""
+        return np.asarray(np.bincount(self.wave, self.time) / np.bincount(self.wave))
+
+    def wave_name(self, wave: int) -> str:
+        return f"{round(self.wave_years[wave], 2):g}"
+
+    def among(self, kept: Flags) -> "Observations":
+        """Only these rows. No difference spans one that is left out."""
+        household, present = pd.factorize(self.household[kept])
+        return replace(
+            self,
+            household=household,
+            household_names=self.household_names[present],
+            time=self.time[kept],
+            wave=pd.factorize(self.wave[kept], sort=True)[0],
+            cluster=household if self.cluster is self.household else self.cluster[kept],
+            weight=self.weight[kept],
+            numbers={name: values[kept] for name, values in self.numbers.items()},
+            categories={n: Categories(c.codes[kept], c.names) for n, c in self.categories.items()},
+            follows=(self.follows & np.append(False, kept[:-1]))[kept],
+        )
 
     def change(self, values: Floats) -> Floats:
         return values[self.ends] - values[self.ends - 1]
