@@ -39,7 +39,7 @@ def main() -> None:
             )
         for name, cells in results.items():
             truth, *found = (
-                estimate_apc(d, name) if name in APC_LABELS else estimate_mpc(d, name, quickly=True)
+                estimate_apc(d, name) if name in APC_LABELS else estimate_mpc(d, name)
                 for d in (census, *runs)
             )
             mean = np.mean([each.estimate for each in found]) / truth.truth

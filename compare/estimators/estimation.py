@@ -100,13 +100,13 @@ def estimate(
     )
 
 
-def estimate_mpc(data: Observations, name: str, *, quickly: bool = False) -> Estimate | None:
+def estimate_mpc(data: Observations, name: str) -> Estimate | None:
     """One estimator on the whole panel; None if the panel has no column for it."""
     estimator = MPC_ESTIMATORS[name]
     regression = estimator.build(data)
     if regression is None:
         return None
-    fits = regression.overall() if quickly else regression.with_pyfixest()
+    fits = regression.overall()
     found = _estimate(
         fits, true_mpc(data, name, regression, Grouping.everyone(data))[0], estimator.needs
     )

@@ -1,15 +1,10 @@
-"""Slopes and ratios with errors clustered by household, for many groups of rows at once.
+"""Slopes and ratios with clustered errors, for many groups of rows at once.
 
-pyfixest fits the headline regressions of a panel of ordinary size. The closed forms here give the
-same numbers, as the tests show, for what it does not serve: a regression for each of a million
-households, thousands of replications, and more rows than its memory allows.
+These are closed forms, which the tests hold to pyfixest. They serve a regression for each of a
+million households as well as one for all.
 """
 
 import dataclasses
-import logging
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,8 +12,6 @@ import numpy as np
 import pandas as pd
 
 from ...pde.base.arrays import Flags, Floats, Integers
-
-_MOST_ROWS_FOR_PYFIXEST = 2_000_000
 
 
 class Fits(NamedTuple):
@@ -64,38 +57,6 @@ class Regression:
     def overall(self) -> Fits:
         return self.by_group(np.zeros(self.y.size, np.int64), 1)
 
-    def with_pyfixest(self) -> Fits:
-        fits = self.overall()
-        if self.y.size > _MOST_ROWS_FOR_PYFIXEST or not fits.se[0] > 0:
-            return fits
-        names = ("y", "x", "z", "trend", "cell", "weight", "cluster")
-        data = pd.DataFrame({n: getattr(self, n) for n in names if getattr(self, n) is not None})
-        # pyfixest's test for collinearity depends on the units.
-        scale = data.std().replace(0, 1)
-        for name in data.columns.intersection(["y", "x", "z"]):
-            data[name] /= scale[name]
-        data["weight"] /= data["weight"].mean()
-        formula = "y ~ " + ("1" if self.trend is None else "trend") + " + x" * (self.z is None)
-        formula += " | cell" * (self.cell is not None) + " | x ~ z" * (self.z is not None)
-        with _quietly():
-            import pyfixest
-
-            try:
-                fit = pyfixest.feols(
-                    formula,
-                    data,
-                    vcov={"CRV1": "cluster"},
-                    weights="weight",
-                    # Some releases ignore "- 1" in the formula.
-                    drop_intercept=self.trend is not None,
-                    fixef_rm="none",
-                    lean=True,
-                )
-                found = np.array([fit.coef()["x"], fit.se()["x"]]) * scale["y"] / scale["x"]
-            except (ValueError, KeyError):  # Collinear by its tolerance, though not by ours.
-                return fits
-        return fits._replace(estimate=found[:1], se=found[1:])
-
     def first_stage(self) -> "Regression":
         return dataclasses.replace(self, y=self.x, x=self.x if self.z is None else self.z, z=None)
 
@@ -105,19 +66,6 @@ class Regression:
         weighted = self.weight * trend
         slope = _divide(np.bincount(cell, weighted * values), np.bincount(cell, weighted * trend))
         return np.asarray(values - slope[cell] * trend)
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """On first use pyfixest configures the root logger, which belongs to our caller."""
-    root = logging.getLogger()
-    level, handlers = root.level, root.handlers[:]
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        root.setLevel(level)
-        root.handlers[:] = handlers
 
 
 def ratio_by_group(

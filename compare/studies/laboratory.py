@@ -106,7 +106,7 @@ class Laboratory:
 
 def _estimate(data: Observations, name: str) -> Record:
     kind, key = name.split(".")
-    found = estimate_mpc(data, key, quickly=True) if kind == "mpc" else estimate_apc(data, key)
+    found = estimate_mpc(data, key) if kind == "mpc" else estimate_apc(data, key)
     if found is None or math.isnan(found.se):
         return {"failure": "not identified"}
     return {"estimate": found.estimate, "low": found.interval[0], "high": found.interval[1]}

@@ -1,4 +1,3 @@
-import logging
 import os
 
 import numpy as np
@@ -7,7 +6,6 @@ import pyfixest
 import pytest
 
 from povertytrap import compare, pde, simulate
-from povertytrap.compare.estimators import regression
 from povertytrap.compare.estimators.estimation import estimate_apc, estimate_mpc
 from povertytrap.compare.surveys.layout import Layout
 from povertytrap.compare.surveys.loading import load
@@ -40,10 +38,7 @@ def quick(model, names, *, seed=0, households=20_000, years=5, **design):
         model, households=households, years=years, seed=seed, survey=Survey(**design)
     )
     data = load(panel, Layout())
-    return [
-        estimate_apc(data, n) if "ratio" in n else estimate_mpc(data, n, quickly=True)
-        for n in names
-    ]
+    return [estimate_apc(data, n) if "ratio" in n else estimate_mpc(data, n) for n in names]
 
 
 def near(found, expected):
@@ -60,15 +55,6 @@ def test_the_penn_world_table_gives_its_known_figures():
         assert (mpc.estimate, mpc.se, mpc.rows) == pytest.approx(expected, abs=1e-8)
     assert found.apc.ratio_of_means.estimate == pytest.approx(0.69182864, abs=1e-8)
     assert sum(found.dropped.values()) == 2500
-
-
-def test_closed_forms_equal_pyfixest(rough, monkeypatch):
-    real, calls = pyfixest.feols, []
-    monkeypatch.setattr(pyfixest, "feols", lambda *a, **k: calls.append(real(*a, **k)) or calls[-1])
-    theirs = compare.estimate(rough).to_frame()
-    monkeypatch.setattr(regression, "_MOST_ROWS_FOR_PYFIXEST", 0)
-    pd.testing.assert_frame_equal(compare.estimate(rough).to_frame(), theirs, rtol=1e-7)
-    assert len(calls) == 7
 
 
 def test_differences_go_by_time_and_are_built_before_grouping(rough):
@@ -234,12 +220,10 @@ def test_units_do_not_matter(rough):
     assert scaled.mpc.iv.estimate == pytest.approx(1e9 * plain.mpc.iv.estimate)
 
 
-def test_users_text_stays_text_and_logging_stays_theirs(rough):
-    level = logging.getLogger().level
+def test_users_text_stays_text(rough):
     found = compare.estimate(rough.assign(place=r"<b>50% \input{x}"), by="place")
     assert r"\textless{}b\textgreater{}50\% \textbackslash{}input\{x\}" in found.to_latex()
     assert "<b>" not in found._repr_html_()
-    assert logging.getLogger().level == level
 
 
 def test_groups_are_named_in_full_and_blank_ones_are_counted(paper):
