@@ -23,6 +23,9 @@ def estimate(
         Option(metavar="COLUMN", help="Group by this; repeatable.  [default: wealth, regime]"),
     ] = None,
     quantiles: Annotated[int, Option(help="Groups of wealth.")] = 5,
+    wave_effects: Annotated[
+        bool, Option("--wave-effects", help="An intercept for each wave.")
+    ] = False,
     latex: Annotated[bool, Option("--latex", help="Print the tables as LaTeX.")] = False,
     out: Annotated[
         Path | None,
@@ -37,7 +40,9 @@ def estimate(
 
         folder = options.folder(out, _TABLES, _FIGURES, overwrite=overwrite)
         with screen.progress("Estimating"):
-            result = compare.estimate(file, by=by, quantiles=quantiles, **layout)
+            result = compare.estimate(
+                file, by=by, quantiles=quantiles, wave_effects=wave_effects, **layout
+            )
             if folder:
                 import pandas as pd
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...pde.base.arrays import Flags, Floats, Integers
 from ..surveys.observations import Observations
-from .regression import Fits, Regression, ratio_by_group
+from .regression import Fits, Regression, Sampling, ratio_by_group
 
 
 class Grouping(NamedTuple):
@@ -23,67 +23,61 @@ class Grouping(NamedTuple):
 
 
 class MpcEstimator(NamedTuple):
-    """`build` gives the regression, or None if the panel has no column for it."""
+    """`build` gives the regression, with wave effects if asked; None without a column for it."""
 
     label: str
     in_differences: bool
-    build: Callable[[Observations], Regression | None]
+    build: Callable[[Observations, bool], Regression | None]
     needs: str
 
 
-def pooled(data: Observations) -> Regression:
+def pooled(data: Observations, by_wave: bool = False) -> Regression:
     wealth, consumption = data.numbers["wealth"], data.numbers["consumption"]
-    return Regression(y=consumption, x=wealth, weight=data.weight, cluster=data.household)
+    effects = (data.wave,) if by_wave else ()
+    return Regression(y=consumption, x=wealth, sampling=Sampling.of(data), effects=effects)
 
 
-def fixed_effects(data: Observations) -> Regression:
+def fixed_effects(data: Observations, by_wave: bool = False) -> Regression:
     """A household seen once says nothing here, and does not count as a cluster."""
     used = np.flatnonzero(np.bincount(data.household)[data.household] > 1)
-    wealth, consumption, household = (
-        data.numbers["wealth"],
-        data.numbers["consumption"],
-        data.household[used],
-    )
+    sampling = Sampling.of(data, used)
     return Regression(
-        y=consumption[used],
-        x=wealth[used],
-        weight=data.weight[used],
-        cluster=household,
-        cell=household,
+        y=data.numbers["consumption"][used],
+        x=data.numbers["wealth"][used],
+        sampling=sampling,
+        effects=(sampling.household, data.wave[used]) if by_wave else (sampling.household,),
         used=used,
     )
 
 
 def first_difference(
     data: Observations,
+    by_wave: bool = False,
     among: Flags | None = None,
     *,
     x: Floats | None = None,
     z: Floats | None = None,
-    by_wave: bool = False,
 ) -> Regression:
-    """Δc on Δk. The intercept is per year, so it scales with the time between two waves."""
+    """Δc on Δk. A single intercept is per year, so it scales with the time between two waves."""
     used = slice(None) if among is None else np.flatnonzero(among)
     ends = data.ends[used]
     return Regression(
         y=data.change(data.numbers["consumption"])[used],
         x=(data.change(data.numbers["wealth"]) if x is None else x)[used],
         z=None if z is None else z[used],
-        weight=data.weight[ends],
-        cluster=data.household[ends],
+        sampling=Sampling.of(data, ends),
         trend=None if by_wave else data.change(data.time)[used],
-        cell=data.wave[ends] if by_wave else None,
+        effects=(data.wave[ends],) if by_wave else (),
         used=used,
     )
 
 
-def same_regime(data: Observations) -> Regression | None:
+def same_regime(data: Observations, by_wave: bool = False) -> Regression | None:
     if "regime" not in data.categories:
         return None
     regime = data.categories["regime"].codes
-    return first_difference(
-        data, (regime[data.ends] == regime[data.ends - 1]) & (regime[data.ends] >= 0)
-    )
+    stays = (regime[data.ends] == regime[data.ends - 1]) & (regime[data.ends] >= 0)
+    return first_difference(data, by_wave, stays)
 
 
 def instrument(data: Observations) -> tuple[str, Flags, Floats]:
@@ -95,9 +89,9 @@ def instrument(data: Observations) -> tuple[str, Flags, Floats]:
     return "k(t-2)", has_before, wealth[ends - 2]
 
 
-def instrumented(data: Observations) -> Regression:
+def instrumented(data: Observations, by_wave: bool = False) -> Regression:
     _, among, z = instrument(data)
-    return first_difference(data, among, z=z)
+    return first_difference(data, by_wave, among, z=z)
 
 
 def windfall(data: Observations, *, as_instrument: bool = False) -> Regression | None:
@@ -107,8 +101,8 @@ def windfall(data: Observations, *, as_instrument: bool = False) -> Regression |
     amount, wave = data.numbers["windfall"][data.ends], data.wave[data.ends]
     among = np.isfinite(amount) & np.isin(wave, wave[np.nan_to_num(amount) != 0])
     if as_instrument:
-        return first_difference(data, among, z=amount, by_wave=True)
-    return first_difference(data, among, x=amount, by_wave=True)
+        return first_difference(data, True, among, z=amount)
+    return first_difference(data, True, among, x=amount)
 
 
 _PAIRS = "successive waves over which wealth changes by different amounts"
@@ -121,9 +115,11 @@ MPC_ESTIMATORS = {
     "first_difference": MpcEstimator("first differences", True, first_difference, _PAIRS),
     "same_regime": MpcEstimator("the same, regime unchanged", True, same_regime, _PAIRS),
     "iv": MpcEstimator("IV, by other waves' wealth", True, instrumented, f"three {_PAIRS}"),
-    "windfall": MpcEstimator("response to a windfall", True, windfall, _WINDFALLS),
+    "windfall": MpcEstimator(
+        "response to a windfall", True, lambda data, _: windfall(data), _WINDFALLS
+    ),
     "windfall_iv": MpcEstimator(
-        "IV, by the windfall", True, lambda data: windfall(data, as_instrument=True), _WINDFALLS
+        "IV, by the windfall", True, lambda data, _: windfall(data, as_instrument=True), _WINDFALLS
     ),
 }
 APC_LABELS = {"ratio_of_means": "ratio of means", "mean_of_ratios": "mean of ratios"}
@@ -136,7 +132,7 @@ def true_mpc(data: Observations, name: str, regression: Regression, grouping: Gr
     truth, group = data.numbers["true_mpc"], grouping.rows
     if MPC_ESTIMATORS[name].in_differences:
         truth, group = data.midpoint(truth), grouping.pairs
-    weight = regression.weight
+    weight = regression.sampling.weight
     return _ratio(weight * truth[regression.used], weight, group[regression.used], grouping)
 
 
@@ -149,7 +145,7 @@ def apc(data: Observations, name: str, grouping: Grouping) -> tuple[Fits, Floats
         group = np.where(below > 0, group, -1)
         above, below = above / np.where(below > 0, below, 1), np.ones_like(below)
         true_above, true_below = numbers.get("true_apc", unknown), below
-    fits = ratio_by_group(above, below, data.weight, data.household, group, len(grouping.names))
+    fits = ratio_by_group(above, below, Sampling.of(data), group, len(grouping.names))
     return fits, _ratio(data.weight * true_above, data.weight * true_below, group, grouping)
 
 

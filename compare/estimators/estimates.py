@@ -31,7 +31,7 @@ class FirstStage:
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
-    """A number with its error, clustered by household. If it is NaN, `note` says why.
+    """A number with its error, clustered. If it is NaN, `note` says why.
 
     `truth` is the mean true MPC, or the true APC, of the same rows; NaN if the panel has none.
     """
@@ -43,11 +43,12 @@ class Estimate:
     truth: float = math.nan
     note: str = ""
     first_stage: FirstStage | None = None
+    clusters: int = 0
 
     @property
     def interval(self) -> tuple[float, float]:
-        """95%, from Student's distribution with one degree of freedom fewer than households."""
-        half = float(special.stdtrit(self.households - 1, 0.975)) * self.se
+        """95%, from Student's distribution with one degree of freedom fewer than clusters."""
+        half = float(special.stdtrit((self.clusters or self.households) - 1, 0.975)) * self.se
         return self.estimate - half, self.estimate + half
 
 
@@ -98,6 +99,7 @@ class Estimates(Displayed):
     apc: Apc
     groups: dict[str, pd.DataFrame]
     _data: Observations = field(repr=False)
+    _by_wave: bool = field(default=False, repr=False)
 
     @property
     def dropped(self) -> dict[str, int]:
@@ -107,7 +109,7 @@ class Estimates(Displayed):
     @cached_property
     def households(self) -> pd.DataFrame:
         """Each household's MPC, APC, drift and diagnosis, with the truth where it is known."""
-        return household_table(self._data)
+        return household_table(self._data, self._by_wave)
 
     @property
     def confusion(self) -> pd.DataFrame | None:
@@ -117,7 +119,7 @@ class Estimates(Displayed):
     def curve(self, bins: int = 20) -> pd.DataFrame:
         """Every estimator against wealth, in bins of equal weight."""
         bins = whole_number("bins", bins, at_least=1, at_most=MOST_GROUPS)
-        return group_table(self._data, by_wealth(self._data, bins))
+        return group_table(self._data, by_wealth(self._data, bins), self._by_wave)
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each estimator."""
@@ -138,6 +140,7 @@ class Estimates(Displayed):
             "rows_used": self._data.time.size,
             "households": len(self._data.household_names),
             "dropped": self.dropped,
+            "wave_effects": self._by_wave,
             "notes": list(self._data.notes),
             "gaps": self._data.gaps,
             "groups": {name: table.to_dict("records") for name, table in self.groups.items()},
@@ -161,7 +164,9 @@ class Estimates(Displayed):
 
     def _overall(self) -> Table:
         data, everything = self._data, list(self._all())
-        rows, notes = [], [f"MPC is {MPC_UNIT}. Errors are clustered by household."]
+        effects, cluster = ", with wave effects" * self._by_wave, data.columns.get("cluster")
+        clusters = f"{cluster} ({self.mpc.pooled.clusters:,})" if cluster else "household"
+        rows, notes = [], [f"MPC is {MPC_UNIT}{effects}. Errors are clustered by {clusters}."]
         for kind, _, label, found in everything:
             value = "not identified" if math.isnan(found.estimate) else show(found.estimate, 4)
             rows.append(

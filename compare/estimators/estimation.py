@@ -18,7 +18,7 @@ from .estimates import Apc, Estimate, Estimates, FirstStage, Mpc
 from .groups import MOST_GROUPS, by_column, by_wealth, group_table
 from .regression import Fits, Regression
 
-_FEW_HOUSEHOLDS = 30
+_FEW_CLUSTERS = 30
 _WEAK_F = 10
 # Below this, the 95% Anderson–Rubin set is unbounded, however narrow the usual interval is.
 _USELESS_F = 3.84
@@ -29,6 +29,7 @@ def estimate(
     *,
     by: str | Sequence[str] | None = None,
     quantiles: int = 5,
+    wave_effects: bool = False,
     **layout: Unpack[LayoutSettings],
 ) -> Estimates:
     """Estimate the MPC out of wealth and the APC from a DataFrame or a file.
@@ -38,10 +39,12 @@ def estimate(
     Parameters
     ----------
     data
-        A row for each household and wave: a DataFrame, or the path of delimited text, Parquet,
-        Stata or Excel.
+        A DataFrame, or the path of delimited text, Parquet, Stata, SPSS, R or Excel. It has a row
+        for each household and wave, or is wide, with columns such as wealth2010 and wealth2012.
     by, quantiles
         Columns to group by; "wealth" means its `quantiles`. By default, wealth and any regime.
+    wave_effects
+        Give each wave an intercept of its own, in every estimator of the MPC.
     **layout
         How to read the data, by the keywords below.
     id, time, wealth, income, consumption
@@ -50,18 +53,33 @@ def estimate(
     weight, windfall
         Columns of sampling weights, and of randomised windfalls received since the last wave.
         A simulated panel's are used unasked; "none" prevents that, and does without income too.
+    cluster
+        The column by which errors are clustered; by default, the household.
+    deflator, per_head
+        Columns to divide all amounts by: a price index, and a household's size.
+    trim, winsorise
+        The share of each tail of each item whose rows are dropped, or whose values are moved in
+        to the cut, such as 0.01.
     missing
-        Codes or words that mean missing. A time or a windfall of 0 is never missing.
+        Codes or words that mean missing; for one column, as in "income=0" or `{"income": 0}`. A
+        time or a windfall of 0 is never missing.
+    logs
+        The items that are natural logs, or "all", or "none".
     flows
-        "rates" per year, or "totals" since the last wave. A simulated panel knows which it has;
-        otherwise the default is "rates".
+        "rates", or "totals" since the last wave. A simulated panel knows which it has; otherwise
+        the default is "rates".
+    time_unit, flows_per
+        What the time counts, and what rates cover: "year", "quarter", "month", "week" or "day".
+        Rates are per unit of time unless `flows_per` is given. Results are always per year.
     decimal, dates
         The decimal mark ("." or ","), and the order of dates ("dmy" or "mdy"), where ambiguous.
+    columns
+        For a file with no header, the names of all its columns in order.
 
     Returns
     -------
     Estimates
-        Each estimator's result, overall and by group, with errors clustered by household.
+        Each estimator's result, overall and by group, with clustered errors.
 
     Examples
     --------
@@ -82,9 +100,13 @@ def estimate(
         name: by_wealth(observed, quantiles) if plain(name) in wealth else by_column(observed, name)
         for name in names
     }
-    if len(observed.household_names) < _FEW_HOUSEHOLDS:
-        warn(f"With {len(observed.household_names)} households, clustered errors are unreliable.")
-    mpc = {name: found for name in MPC_ESTIMATORS if (found := estimate_mpc(observed, name))}
+    if (count := np.count_nonzero(np.bincount(observed.cluster))) < _FEW_CLUSTERS:
+        kind = "clusters" if "cluster" in observed.columns else "households"
+        warn(f"With {count} {kind}, clustered errors are unreliable.")
+    by_wave = bool(wave_effects)
+    mpc = {
+        name: found for name in MPC_ESTIMATORS if (found := estimate_mpc(observed, name, by_wave))
+    }
     for name, found in mpc.items():
         # Otherwise the note beside the estimate is enough.
         if found.first_stage and found.first_stage.F < _USELESS_F and math.prod(found.interval) > 0:
@@ -95,15 +117,18 @@ def estimate(
     return Estimates(
         mpc=Mpc(**mpc),
         apc=Apc(**{name: estimate_apc(observed, name) for name in APC_LABELS}),
-        groups={name: group_table(observed, grouping) for name, grouping in groupings.items()},
+        groups={
+            name: group_table(observed, grouping, by_wave) for name, grouping in groupings.items()
+        },
         _data=observed,
+        _by_wave=by_wave,
     )
 
 
-def estimate_mpc(data: Observations, name: str) -> Estimate | None:
+def estimate_mpc(data: Observations, name: str, by_wave: bool = False) -> Estimate | None:
     """One estimator on the whole panel; None if the panel has no column for it."""
     estimator = MPC_ESTIMATORS[name]
-    regression = estimator.build(data)
+    regression = estimator.build(data, by_wave)
     if regression is None:
         return None
     fits = regression.overall()
@@ -138,13 +163,14 @@ def _estimate(fits: Fits, truth: float, needs: str) -> Estimate:
     note = (
         f"needs {needs}."
         if math.isnan(value)
-        else "too few rows or households for an error." * math.isnan(se)
+        else "too few rows or clusters for an error." * math.isnan(se)
     )
     return Estimate(
         estimate=value,
         se=se,
         rows=int(fits.rows[0]),
-        households=int(fits.clusters[0]),
+        households=int(fits.households[0]),
+        clusters=int(fits.clusters[0]),
         truth=float(truth),
         note=note,
     )

@@ -43,7 +43,7 @@ def by_column(data: Observations, column: str) -> Grouping:
     return Grouping(codes, codes[data.ends - 1], labels)
 
 
-def group_table(data: Observations, grouping: Grouping) -> pd.DataFrame:
+def group_table(data: Observations, grouping: Grouping, by_wave: bool) -> pd.DataFrame:
     """One row for each estimator and group, with the group's mean wealth."""
     count, parts = len(grouping.names), []
     weight, weighted = (
@@ -58,7 +58,7 @@ def group_table(data: Observations, grouping: Grouping) -> pd.DataFrame:
             "se": fits.se,
             "truth": truth,
             "rows": fits.rows,
-            "households": fits.clusters,
+            "households": fits.households,
         }
         parts.append(
             pd.DataFrame({"group": grouping.names, "wealth": wealth, "estimator": name} | columns)[
@@ -67,7 +67,7 @@ def group_table(data: Observations, grouping: Grouping) -> pd.DataFrame:
         )
 
     for name, estimator in MPC_ESTIMATORS.items():
-        if (regression := estimator.build(data)) is not None:
+        if (regression := estimator.build(data, by_wave)) is not None:
             group = (grouping.pairs if estimator.in_differences else grouping.rows)[regression.used]
             add(
                 f"mpc.{name}",

@@ -66,17 +66,25 @@ def classify(
     return pd.Categorical.from_codes(np.select(cases, list(range(4)), 4), pd.Index(DIAGNOSES))
 
 
-def household_table(data: Observations) -> pd.DataFrame:
+def household_table(data: Observations, by_wave: bool) -> pd.DataFrame:
     """MPC by first differences, APC as a ratio of means, and the mean change of wealth a year.
 
-    The errors are robust to heteroskedasticity, and rough with few waves.
+    The errors are robust to heteroskedasticity, and rough with few waves. Wave effects are those
+    of the whole panel.
     """
     count, pairs = len(data.household_names), np.arange(data.ends.size)
     each = Grouping(data.household, data.household[data.ends], [""] * count)
-    regression = dataclasses.replace(first_difference(data), cluster=pairs)
+    regression = first_difference(data)
+    sampling = regression.sampling._replace(cluster=pairs)
+    y, x = first_difference(data, True).residuals() if by_wave else (regression.y, regression.x)
+    regression = dataclasses.replace(regression, y=y, x=x, sampling=sampling)
     mpc = regression.by_group(each.pairs, count)
     drift = ratio_by_group(
-        regression.x, data.change(data.time), np.ones(pairs.size), pairs, each.pairs, count
+        data.change(data.numbers["wealth"]),
+        data.change(data.time),
+        sampling._replace(weight=np.ones(pairs.size)),
+        each.pairs,
+        count,
     )
     waves = np.bincount(data.household)
     table = pd.DataFrame(

@@ -13,6 +13,11 @@ pytestmark = pytest.mark.filterwarnings(
 ITEMS = ["wealth", "income", "consumption"]
 OPTIONS = {
     "plain": {},
+    "wave effects": {"wave_effects": True},
+    "villages": {"cluster": "village"},
+    "households that move between clusters": {"cluster": "home"},
+    "all at once": {"cluster": "home", "wave_effects": True, "trim": 0.01, "per_head": "size"},
+    "villages and waves": {"cluster": "village", "wave_effects": True},
     "deflator": {"deflator": "prices"},
     "per head": {"per_head": "size"},
     "trim": {"trim": 0.02},
@@ -106,3 +111,12 @@ def test_each_option_gives_what_pyfixest_does(frame, options):
     assert {*found.index} == {*expected}
     for name, numbers in expected.items():
         assert found.loc[name].tolist() == pytest.approx(numbers, rel=1e-6), name
+
+
+def test_each_group_has_wave_effects_of_its_own(frame):
+    frame = frame.assign(half=frame["household"] // 200)
+    options = {"weight": "w", "cluster": "village", "wave_effects": True}
+    groups = compare.estimate(frame, by="half", **options).groups["half"]
+    alone = compare.estimate(frame.query("half == 1"), **options).to_frame()
+    columns = ["estimate", "se", "rows", "households"]
+    np.testing.assert_allclose(groups.query("group == '1'")[columns], alone[columns], rtol=1e-8)
