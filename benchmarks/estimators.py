@@ -4,7 +4,7 @@ import numpy as np
 
 from povertytrap import pde, simulate
 from povertytrap.compare.estimators.definitions import APC_LABELS, MPC_ESTIMATORS
-from povertytrap.compare.estimators.estimation import estimate_apc, estimate_mpc
+from povertytrap.compare.estimators.overall import estimate_apc, estimate_mpc
 from povertytrap.compare.surveys.layout import Layout
 from povertytrap.compare.surveys.loading import load
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...simulate.panels.recipe import Recipe
 from ...simulate.panels.survey import Survey, Transfer
-from ..estimators.estimation import estimate_apc, estimate_mpc
+from ..estimators.overall import estimate_apc, estimate_mpc
 from ..strategies.strategy import OnObservations, Strategy, observed
 from ..surveys.observations import Observations
 from .economies import Subject

@@ -6,7 +6,7 @@ import pyfixest
 import pytest
 
 from povertytrap import compare, pde, simulate
-from povertytrap.compare.estimators.estimation import estimate_apc, estimate_mpc
+from povertytrap.compare.estimators.overall import estimate_apc, estimate_mpc
 from povertytrap.compare.surveys.layout import Layout
 from povertytrap.compare.surveys.loading import load
 from povertytrap.simulate import Survey, Transfer
