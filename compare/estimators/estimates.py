@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from scipy import special
@@ -50,6 +50,17 @@ class Estimate:
         """95%, from Student's distribution with one degree of freedom fewer than clusters."""
         half = float(special.stdtrit((self.clusters or self.households) - 1, 0.975)) * self.se
         return self.estimate - half, self.estimate + half
+
+
+class Shift(NamedTuple):
+    """An estimate made another way, where that matters. `rows` are left out, as in `examples`."""
+
+    estimator: str
+    change: str
+    estimate: float
+    se: float
+    rows: int
+    examples: str
 
 
 @dataclass(frozen=True)
@@ -99,12 +110,18 @@ class Estimates(Displayed):
     apc: Apc
     groups: dict[str, pd.DataFrame]
     _data: Observations = field(repr=False)
+    _shifts: tuple[Shift, ...] = field(default=(), repr=False)
     _by_wave: bool = field(default=False, repr=False)
 
     @property
     def dropped(self) -> dict[str, int]:
         """The rows that were left out, by reason."""
         return dict(self._data.dropped)
+
+    @property
+    def sensitivity(self) -> pd.DataFrame:
+        """The estimates that move without a few wild values, or with wave effects, so moved."""
+        return pd.DataFrame(self._shifts, columns=Shift._fields)
 
     @cached_property
     def households(self) -> pd.DataFrame:
@@ -141,6 +158,7 @@ class Estimates(Displayed):
             "households": len(self._data.household_names),
             "dropped": self.dropped,
             "wave_effects": self._by_wave,
+            "sensitivity": [shift._asdict() for shift in self._shifts],
             "notes": list(self._data.notes),
             "gaps": self._data.gaps,
             "groups": {name: table.to_dict("records") for name, table in self.groups.items()},
@@ -167,7 +185,7 @@ class Estimates(Displayed):
         effects, cluster = ", with wave effects" * self._by_wave, data.columns.get("cluster")
         clusters = f"{cluster} ({self.mpc.pooled.clusters:,})" if cluster else "household"
         rows, notes = [], [f"MPC is {MPC_UNIT}{effects}. Errors are clustered by {clusters}."]
-        for kind, _, label, found in everything:
+        for kind, key, label, found in everything:
             value = "not identified" if math.isnan(found.estimate) else show(found.estimate, 4)
             rows.append(
                 [
@@ -178,6 +196,11 @@ class Estimates(Displayed):
                     f"{found.rows:,}",
                 ]
             )
+            rows += [
+                [f"  {shift.change}", show(shift.estimate, 4), show(shift.se, 2), "-", ""]
+                for shift in self._shifts
+                if shift.estimator == f"{kind}.{key}"
+            ]
             if stage := found.first_stage:
                 notes.append(
                     f"First stage on {stage.instrument}: {show(stage.coefficient, 3)}, F = "

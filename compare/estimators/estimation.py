@@ -15,6 +15,7 @@ from .definitions import APC_LABELS, MPC_ESTIMATORS
 from .estimates import Apc, Estimates, Mpc
 from .groups import MOST_GROUPS, by_column, by_wealth, group_table
 from .overall import estimate_apc, estimate_mpc
+from .sensitivity import shift_caveats, shifts
 
 _FEW_CLUSTERS = 30
 # Below this, the 95% Anderson–Rubin set is unbounded, however narrow the usual interval is.
@@ -111,9 +112,17 @@ def estimate(
                 f"The instrument of mpc.{name} is weak (F = {found.first_stage.F:.2g}), so its "
                 "error misleads."
             )
+    apc = {name: estimate_apc(observed, name) for name in APC_LABELS}
+    keyed = {f"mpc.{n}": each for n, each in mpc.items()} | {
+        f"apc.{n}": each for n, each in apc.items()
+    }
+    moved = list(shifts(observed, keyed, by_wave))
+    for caveat in shift_caveats(keyed, moved):
+        warn(caveat)
     return Estimates(
         mpc=Mpc(**mpc),
-        apc=Apc(**{name: estimate_apc(observed, name) for name in APC_LABELS}),
+        apc=Apc(**apc),
+        _shifts=tuple(moved),
         groups={
             name: group_table(observed, grouping, by_wave) for name, grouping in groupings.items()
         },

@@ -95,11 +95,17 @@ class Regression:
         if len(self.effects) < 2 or not values.size:
             return left
         second = sums.within(self.effects[1])
-        return left - without_first(_effects(left, second, weight, without_first)[second])
+        tolerance = 1e-13 * float(np.sqrt(weight @ values**2))
+        effects = _effects(left, second, weight, without_first, tolerance)
+        return left - without_first(effects[second])
 
 
 def _effects(
-    values: Floats, cell: Integers, weight: Floats, without_first: Callable[[Floats], Floats]
+    values: Floats,
+    cell: Integers,
+    weight: Floats,
+    without_first: Callable[[Floats], Floats],
+    tolerance: float,
 ) -> Floats:
     """Least squares for a second set of effects, by conjugate gradients on its normal equations."""
     from scipy.sparse.linalg import LinearOperator, cg
@@ -112,10 +118,7 @@ def _effects(
     normal = LinearOperator(
         (root.size, root.size), lambda x: sums(without_first((x / root)[cell])), dtype=float
     )
-    size = float(np.sqrt(weight @ values**2))
-    effects, failed = cg(
-        normal, sums(values), rtol=0, atol=1e-12 * size, maxiter=100 + 10 * root.size
-    )
+    effects, failed = cg(normal, sums(values), rtol=0, atol=tolerance, maxiter=100 + 10 * root.size)
     if failed:
         raise NumericalError("The wave effects did not converge. Leave them out, or join waves.")
     return np.asarray(effects / root)

@@ -87,8 +87,8 @@ class Observations:
             follows=(self.follows & np.append(False, kept[:-1]))[kept],
         )
 
-    def change(self, values: Floats) -> Floats:
-        return values[self.ends] - values[self.ends - 1]
+    def change(self, values: Floats | Integers) -> Floats:
+        return np.asarray(values[self.ends] - values[self.ends - 1])
 
     def midpoint(self, values: Floats) -> Floats:
         return (values[self.ends] + values[self.ends - 1]) / 2
