@@ -15,7 +15,9 @@ from .policy.sweeps import Sweep, sweep
 from .policy.transfer import transfer
 from .replication.anatomy import Anatomy, anatomy
 from .replication.replicate import Replication, replicate
-from .strategies.catalogue import STRATEGIES, Diagnosis, diagnose
+from .strategies.catalogue import STRATEGIES
+from .strategies.diagnosing import diagnose
+from .strategies.diagnosis import Diagnosis
 from .strategies.strategy import Strategy, Verdict
 from .studies.findings import Study
 from .studies.running import study

@@ -36,11 +36,13 @@ def survey(
     inflation=0.1,
     zeros=0.0,
     typos=0.0,
+    burn_in=0,
 ):
     """Log wealth starts normal with an s.d. of 1.2, a Gini of 0.6, and moves by `drift` a wave.
 
     `effects` is the s.d. of a permanent household scale. With `villages`, half of each variance
-    is shared within one. Consumption is linear in wealth, with an MPC of 0.05.
+    is shared within one. `burn_in` waves pass unseen.
+    Consumption is linear in wealth, with an MPC of 0.05.
     """
     generator, shape = np.random.default_rng(seed), (len(years), households)
     village = np.arange(households) % (villages or households)
@@ -50,9 +52,9 @@ def survey(
         return (own + shared[village]) / 2**0.5 if villages else own
 
     state = [1.2 * normals()]
-    for _ in years[1:]:
+    for _ in range(burn_in + len(years) - 1):
         state.append(state[-1] + drift(state[-1]) + 0.3 * normals())
-    true = THRESHOLD * np.exp(np.array(state) + effects * normals())
+    true = THRESHOLD * np.exp(np.array(state[burn_in:]) + effects * normals())
     prices = (1 + inflation) ** (np.array(years)[:, None] - years[0]) * np.ones(shape)
     wealth = true * np.exp(error * generator.normal(size=shape))
     wealth *= np.where(generator.random(shape) < typos, 100, 1)

@@ -1,39 +1,77 @@
-"""The built-in strategies, and running them on a user's panel."""
+"""The built-in strategies, and choosing among them and a user's own."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 
-from ...pde.base.display import Displayed, Table, show
 from ...pde.base.errors import InputError
 from ...pde.base.validation import one_of
 from ..estimators.households import HIGH_APC, HIGH_MPC
-from ..surveys.layout import Data, Layout, LayoutSettings
-from ..surveys.loading import load
 from . import consumption, dynamics, peaks
-from .strategy import OnObservations, Strategy, Verdict
+from .builtin import OnObservations
+from .strategy import Strategy, Verdict
 
-_ONE_BASIN = "wealth has no unstable crossing"
-_TESTS = {
+# Raised whenever a built-in strategy can give another verdict, so that a study resumed from an
+# older checkpoint decides those again.
+RULES = 2
+_THRESHOLD = {
+    "null": "wealth has no unstable crossing",
+    "finding": "a threshold",
+    "shows": "wealth falls below one level and rises above it",
+    "but": "that a household which crossed it would stay: lasting differences look the same",
+}
+_PEAKS = {
+    "finding": "twin peaks",
+    "shows": "households gather at two levels of wealth",
+    "but": "a trap: two kinds of household, or of place, look the same",
+}
+_AT_REST = {
+    "shows": "the poorer half does not spend as if at a borrowing limit",
+    "but": "a trap: it holds as well in economies with none",
+}
+TESTS = {
     "signature": OnObservations(
-        consumption.signature, "the poorer half has a high MPC or a low APC"
+        consumption.signature,
+        null="the poorer half has a high MPC or a low APC",
+        finding="low MPC, high APC",
+        **_AT_REST,
     ),
-    "mpc": OnObservations(consumption.low_mpc, f"the poorer half's MPC is {HIGH_MPC} or more"),
-    "apc": OnObservations(consumption.high_apc, f"the poorer half's APC is {HIGH_APC} or less"),
-    "euler": OnObservations(consumption.euler, "the illiquid are no more sensitive to past income"),
-    "polynomial": OnObservations(dynamics.polynomial, _ONE_BASIN),
-    "nonparametric": OnObservations(dynamics.nonparametric, _ONE_BASIN),
-    "transfer": OnObservations(dynamics.transfer, "growth after a transfer has no threshold"),
-    "bimodality": OnObservations(peaks.bimodality, "wealth has one mode", peaks.heaping),
-    "quah": OnObservations(peaks.quah, "the ergodic distribution has one peak", peaks.heaping),
+    "mpc": OnObservations(
+        consumption.low_mpc,
+        null=f"the poorer half's MPC is {HIGH_MPC} or more",
+        finding="a low MPC",
+        **_AT_REST,
+    ),
+    "apc": OnObservations(
+        consumption.high_apc,
+        null=f"the poorer half's APC is {HIGH_APC} or less",
+        finding="a high APC",
+        shows="the poorer half consumes most of its income",
+        but=_AT_REST["but"],
+    ),
+    "euler": OnObservations(
+        consumption.euler,
+        null="the illiquid are no more sensitive to past income",
+        finding="excess sensitivity",
+        shows="the illiquid spend as if they could not borrow",
+        but="a trap, which this test misses even where there is one",
+    ),
+    "polynomial": OnObservations(dynamics.polynomial, **_THRESHOLD),
+    "nonparametric": OnObservations(dynamics.nonparametric, **_THRESHOLD),
+    "transfer": OnObservations(
+        dynamics.transfer,
+        null="growth after a transfer has no threshold",
+        finding="a threshold",
+        shows="recipients fall back below one level of wealth and go on above it",
+        but="that the transfer did it, unless its size and not earlier wealth sorts them",
+    ),
+    "bimodality": OnObservations(peaks.bimodality, null="wealth has one mode", **_PEAKS),
+    "quah": OnObservations(peaks.quah, null="the ergodic distribution has one peak", **_PEAKS),
 }
 STRATEGIES: Mapping[str, Strategy] = MappingProxyType(
-    {name: Strategy(test, experiment=name == "transfer") for name, test in _TESTS.items()}
+    {name: Strategy(test, experiment=name == "transfer") for name, test in TESTS.items()}
 )
 
 Choice = str | Strategy | Callable[[pd.DataFrame], bool | Verdict]
@@ -66,103 +104,3 @@ def _strategy(choice: Choice) -> Strategy:
     if not callable(choice):
         return STRATEGIES[one_of("strategy", choice, STRATEGIES)]
     return choice if isinstance(choice, Strategy) else Strategy(choice)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Diagnosis(Displayed):
-    """Each built-in strategy's verdict, and for those that could not run, what they need.
-
-    Attributes
-    ----------
-    verdicts
-        A `Verdict` for each strategy that ran, by name. It is true if the null is rejected at 5%.
-    skipped
-        For each of the others, what it needs.
-    dropped
-        How many rows were left out, by reason.
-
-    Examples
-    --------
-    >>> from povertytrap import compare, pde, simulate
-    >>> panel = simulate.panel(pde.solve(), households=200, years=5)
-    >>> result = compare.diagnose(panel.drop(columns="income"))
-    >>> "mpc" in result.verdicts, "apc" in result.skipped
-    (True, True)
-    """
-
-    verdicts: dict[str, Verdict]
-    skipped: dict[str, str]
-    dropped: dict[str, int]
-
-    def summary(self) -> dict[str, Any]:
-        """The document that `povertytrap diagnose --json` prints."""
-        verdicts = {
-            name: {"found": v.found, "null": _TESTS[name].null, **v.details}
-            for name, v in self.verdicts.items()
-        }
-        return {"verdicts": verdicts, "skipped": self.skipped, "dropped": self.dropped}
-
-    def _tables(self) -> list[Table]:
-        rows = [
-            [name, _TESTS[name].null, "FOUND" if v else "not found", _numbers(v)]
-            for name, v in self.verdicts.items()
-        ]
-        notes = [f"{name} did not run: it {reason}." for name, reason in self.skipped.items()]
-        notes += [f"Dropped {count:,} rows: {reason}." for reason, count in self.dropped.items()]
-        notes.append(
-            "Economies without a trap can reject these too: `povertytrap study` shows how often."
-        )
-        return [
-            Table(
-                "Tests for a trap: found if the null is rejected at 5%",
-                ["", "null", "verdict", "statistics"],
-                rows,
-                notes,
-                labels=4,
-            )
-        ]
-
-
-def diagnose(data: Data, **layout: Unpack[LayoutSettings]) -> Diagnosis:
-    """Run every built-in strategy on a DataFrame or a file, read as by `estimate`.
-
-    Parameters
-    ----------
-    data
-        A DataFrame or a path, with a row for each household and wave. It needs an id, a time and
-        wealth. A strategy that needs more than the panel has is skipped.
-    **layout
-        The columns and how they are written; see `estimate`.
-
-    Returns
-    -------
-    Diagnosis
-        Whether each strategy rejects its null at 5%. Economies without a trap can reject too, and
-        `study` measures how often.
-
-    Examples
-    --------
-    >>> from povertytrap import compare, pde, simulate
-    >>> panel = simulate.panel(pde.solve(), households=200, years=5)
-    >>> compare.diagnose(panel).verdicts["apc"].found
-    True
-    """
-    observations = load(data, Layout(**layout), truth=False, optional=("income", "consumption"))
-    verdicts, skipped = {}, {}
-    for name, test in _TESTS.items():
-        try:
-            verdicts[name] = test.decide_and_warn(observations)
-        except InputError as error:
-            skipped[name] = str(error)
-    return Diagnosis(verdicts, skipped, observations.dropped)
-
-
-def _numbers(verdict: Verdict) -> str:
-    shown = {
-        key: value
-        for key, value in verdict.details.items()
-        if value is not None and np.ndim(value) == 0
-    }
-    return ", ".join(
-        f"{key} {show(value, 3)}" for key, value in shown.items() if not key.endswith("_se")
-    )

@@ -1,61 +1,93 @@
 """Strategies that read consumption: the paper's signature, and an Euler-equation test."""
 
 import numpy as np
+from scipy import special
 
 from ...pde.base.arrays import Flags
 from ...pde.base.errors import InputError
 from ..estimators.definitions import Grouping, apc, first_difference, instrumented
 from ..estimators.households import HIGH_APC, HIGH_MPC
 from ..surveys.observations import Observations
-from .bootstrap import line_terms, lines, resampled_sums
-from .strategy import Z_ONE_SIDED, Verdict, column
+from .bootstrap import demeaned, line_terms, lines, resampled_sums
+from .builtin import FOUND, NOTHING, TOO_LITTLE, Z_ONE_SIDED, Choices, column, outcome
+from .dynamics import require_movement
+from .strategy import Verdict
+
+# The paper's trapped household. An interval that holds these and the null's edge says nothing.
+_TRAPPED_MPC, _TRAPPED_APC = 0.09, 0.90
+_NOTICEABLE_SLOPE = -0.1
 
 
-def low_mpc(data: Observations) -> Verdict:
+def low_mpc(data: Observations, choices: Choices) -> Verdict:
     """By the IV where households have four waves in a row, and otherwise by first differences."""
     column(data, "consumption")
+    require_movement(data)
     has_four = np.any(data.follows[2:] & data.follows[1:-1] & data.follows[:-2])
-    regression = instrumented(data) if has_four else first_difference(data)
-    fits = regression.by_group(_poorer_half(data)[data.ends][regression.used] - 1, 1)
+    regression = (instrumented if has_four else first_difference)(data, bool(choices.wave_effects))
+    ends = data.ends[regression.used]
+    group = _poorer_half(data)[ends] - 1
+    fits = regression.by_group(group, 1)
     mpc, se = float(fits.estimate[0]), float(fits.se[0])
     if np.isnan(se):
         raise InputError("needs wealth that changes between successive waves")
-    return Verdict(mpc + Z_ONE_SIDED * se < HIGH_MPC, {"mpc": mpc, "mpc_se": se})
+    p, rows = _below(mpc - HIGH_MPC, se, fits.clusters[0]), ends[group == 0]
+    is_vague = mpc - Z_ONE_SIDED * se < _TRAPPED_MPC
+    return outcome(data, rows, p, {"mpc": mpc, "mpc_se": se}, is_vague=is_vague, pairs=rows.size)
 
 
-def high_apc(data: Observations) -> Verdict:
+def high_apc(data: Observations, _: Choices) -> Verdict:
     column(data, "consumption"), column(data, "income")
     poor = Grouping(_poorer_half(data) - 1, data.ends, ["poor"])
-    fits, _ = apc(data, "ratio_of_means", poor)
+    fits = apc(data, "ratio_of_means", poor)[0]
     ratio, se = float(fits.estimate[0]), float(fits.se[0])
     if np.isnan(se):
         raise InputError("needs several households with positive income")
-    return Verdict(ratio - Z_ONE_SIDED * se > HIGH_APC, {"apc": ratio, "apc_se": se})
+    p, rows = _below(HIGH_APC - ratio, se, fits.clusters[0]), np.flatnonzero(poor.rows == 0)
+    is_vague = ratio + Z_ONE_SIDED * se > _TRAPPED_APC
+    return outcome(data, rows, p, {"apc": ratio, "apc_se": se}, is_vague=is_vague, pairs=0)
 
 
-def signature(data: Observations) -> Verdict:
-    mpc, average = low_mpc(data), high_apc(data)
-    return Verdict(mpc.found and average.found, mpc.details | average.details)
+def signature(data: Observations, choices: Choices) -> Verdict:
+    mpc, average = parts = low_mpc(data, choices), high_apc(data, choices)
+    answers = {part.details["answer"] for part in parts}
+    both = {
+        "answer": next(each for each in (NOTHING, TOO_LITTLE, FOUND) if each in answers),
+        "p_value": max(part.details["p_value"] for part in parts),
+        "pairs": mpc.details["pairs"],
+    }
+    return Verdict(mpc.found and average.found, mpc.details | average.details | both)
 
 
-def euler(data: Observations) -> Verdict:
+def euler(data: Observations, choices: Choices) -> Verdict:
     """Yearly consumption growth on last wave's log income, apart for the least liquid third."""
     consumption, income, ends = column(data, "consumption"), column(data, "income"), data.ends
     ends = ends[(consumption[ends] > 0) & (consumption[ends - 1] > 0) & (income[ends - 1] > 0)]
     if not ends.size:
         raise InputError("needs positive consumption and income at successive waves")
-    growth = np.log(consumption[ends] / consumption[ends - 1]) / (
-        data.time[ends] - data.time[ends - 1]
-    )
+    years, weight = data.time[ends] - data.time[ends - 1], data.weight[ends]
+    growth = np.log(consumption[ends] / consumption[ends - 1]) / years
     cover, lagged = data.numbers["wealth"][ends - 1] / income[ends - 1], np.log(income[ends - 1])
-    is_liquid = cover > np.quantile(cover, 1 / 3, weights=data.weight[ends], method="inverted_cdf")
-    terms = line_terms(lagged - lagged.mean(), growth, data.weight[ends])
-    low, high = lines(resampled_sums(data.household[ends], is_liquid.astype(int), 2, terms))[1].T
+    is_liquid = cover > np.quantile(cover, 1 / 3, weights=weight, method="inverted_cdf")
+    if choices.wave_effects:
+        cell = 2 * data.wave[ends] + is_liquid
+        growth, lagged = (demeaned(values, cell, weight) for values in (growth, lagged))
+    terms = line_terms(lagged - lagged.mean(), growth, weight)
+    low, high = lines(resampled_sums(data.cluster[ends], is_liquid.astype(int), 2, terms))[1].T
     if np.isnan(low[0] - high[0]):
         raise InputError("needs income that varies among both the liquid and the illiquid")
-    scores = [float(slope[0] / np.nanstd(slope[1:])) for slope in (low, low - high)]
-    details = {"slope_low": low[0], "slope_high": high[0], "t_low": scores[0], "t_gap": scores[1]}
-    return Verdict(max(scores) < -Z_ONE_SIDED, details)
+    tested = [(float(slope[0]), float(np.nanstd(slope[1:]))) for slope in (low, low - high)]
+    clusters = np.unique(data.cluster[ends]).size
+    p = max(_below(slope, se, clusters) for slope, se in tested)
+    with np.errstate(all="ignore"):
+        t_low, t_gap = (float(np.divide(slope, se)) for slope, se in tested)
+    details = {"slope_low": low[0], "slope_high": high[0], "t_low": t_low, "t_gap": t_gap}
+    is_vague = all(slope - Z_ONE_SIDED * se < _NOTICEABLE_SLOPE for slope, se in tested)
+    return outcome(data, ends, p, details, is_vague=is_vague, pairs=ends.size)
+
+
+def _below(value: float, se: float, clusters: int) -> float:
+    """The p-value against a true value of zero or more."""
+    return float(special.stdtr(clusters - 1, value / se)) if se else float(value >= 0)
 
 
 def _poorer_half(data: Observations) -> np.typing.NDArray[np.int64]:

@@ -1,87 +1,123 @@
 """Strategies that look for an unstable crossing: wealth falls below a level, and rises above."""
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ...pde.base.arrays import Floats, Integers
 from ...pde.base.errors import InputError
+from ..surveys.linkage import STILL, share_unmoved
 from ..surveys.observations import Observations
-from .bootstrap import line_terms, lines, resampled_sums
-from .strategy import LEVEL, Verdict, column
+from .bootstrap import demeaned, quantile
+from .builtin import Choices, TooLittleData, column, outcome
+from .crossings import Crossing, band, could_hide, crossings, p_value
+from .curves import Curve, Pairs
+from .scales import Scale, scale_of
+from .strategy import Verdict
 
-_DEGREE, _BINS = 4, 40
-# Wealth is scaled so that its 1st and 99th percentiles are −1 and 1.
-_POINTS = np.linspace(-0.9, 0.9, 37)
-
-Smoother = Callable[[Floats, Floats, Floats, Integers], Floats]
-
-
-def polynomial(data: Observations) -> Verdict:
-    return _between_waves(data, _polynomial_curves)
+# A threshold that matters moves wealth by this share of its standard deviation between waves.
+_NOTICEABLE = 0.1
+_FEWEST_PAIRS = 50
 
 
-def nonparametric(data: Observations) -> Verdict:
-    return _between_waves(data, _local_linear_curves)
+def polynomial(data: Observations, choices: Choices) -> Verdict:
+    scale, pairs, rows = _between_waves(data, choices)
+    curve, degree = pairs.polynomial()
+    verdict = _verdict(data, rows, scale, pairs, curve)
+    return Verdict(verdict.found, verdict.details | {"degree": degree})
 
 
-def transfer(data: Observations) -> Verdict:
+def nonparametric(data: Observations, choices: Choices) -> Verdict:
+    scale, pairs, rows = _between_waves(data, choices)
+    return _verdict(data, rows, scale, pairs, pairs.local())
+
+
+def transfer(data: Observations, choices: Choices) -> Verdict:
     """Among recipients, growth from just after their first transfer to their last wave."""
     wealth, amount = data.numbers["wealth"], np.nan_to_num(column(data, "windfall"))
+    require_movement(data)
     received = data.ends[amount[data.ends] > 0]
     household, first = np.unique(data.household[received], return_index=True)
     before, last = received[first] - 1, np.searchsorted(data.household, household, side="right") - 1
-    lifted = wealth[before] + amount[before + 1]
-    later_gifts = np.cumsum(amount)[last] - np.cumsum(amount)[before + 1]
-    growth = (wealth[last] - later_gifts - lifted) / (data.time[last] - data.time[before])
-    return _crossing(lifted, growth, data.weight[before], household, _local_linear_curves)
-
-
-def _between_waves(data: Observations, smoother: Smoother) -> Verdict:
-    wealth, ends = data.numbers["wealth"], data.ends
-    growth = data.change(wealth) / data.change(data.time)
-    return _crossing(wealth[ends - 1], growth, data.weight[ends], data.household[ends], smoother)
-
-
-def _crossing(
-    wealth: Floats, growth: Floats, weight: Floats, household: Integers, smoother: Smoother
-) -> Verdict:
-    """Found if a simultaneous 95% band is below zero at one level, and above it higher up."""
-    lower, upper = np.quantile(wealth, [0.01, 0.99]) if wealth.size else (0, 0)
-    if lower == upper:
-        raise InputError("needs households with different wealth, seen at successive waves")
-    x = (2 * wealth - lower - upper) / (upper - lower)
-    inside = np.abs(x) <= 1 + 1e-12
-    curve, *draws = smoother(x[inside], growth[inside], weight[inside], household[inside])
-    # A point so thinly supported that some draw cannot fit it is NaN, and decides nothing.
-    spread = np.std(draws, axis=0) + 1e-12 * np.abs(growth).max() + 1e-300
-    deviation = np.nan_to_num(np.abs(draws - curve) / spread).max(axis=1)
-    band = np.quantile(deviation, 1 - LEVEL) * spread
-    falls, rises = curve + band < 0, curve - band > 0
-    after_a_fall = np.flatnonzero(rises & (np.cumsum(falls) > 0))
-    if not after_a_fall.size:
-        return Verdict(False, {"crossing": None})
-    left = np.flatnonzero(curve[: after_a_fall[0]] <= 0)[-1]
-    place = np.interp(0, curve[[left, after_a_fall[0]]], _POINTS[[left, after_a_fall[0]]])
-    return Verdict(True, {"crossing": float(lower + (place + 1) / 2 * (upper - lower))})
-
-
-def _polynomial_curves(x: Floats, y: Floats, weight: Floats, household: Integers) -> Floats:
-    powers = np.vander(x, 2 * _DEGREE + 1, increasing=True).T
-    terms = weight * np.vstack([powers, y * powers[: _DEGREE + 1]])
-    sums = resampled_sums(household, np.zeros(x.size, int), 1, terms)[:, :, 0]
-    normal = sums[:, np.add.outer(np.arange(_DEGREE + 1), np.arange(_DEGREE + 1))]
-    coefficients = (np.linalg.pinv(normal, hermitian=True) @ sums[:, -_DEGREE - 1 :, None])[:, :, 0]
-    return np.asarray(coefficients @ np.vander(_POINTS, _DEGREE + 1, increasing=True).T)
-
-
-def _local_linear_curves(x: Floats, y: Floats, weight: Floats, household: Integers) -> Floats:
-    """A Gaussian kernel with Silverman's rule-of-thumb width, applied to narrow bins."""
-    cell = np.clip(((x + 1) / 2 * _BINS).astype(int), 0, _BINS - 1)
-    sums = resampled_sums(household, cell, _BINS, line_terms(x, y, weight))
-    width = max(1.06 * x.std() * np.unique(household).size ** -0.2, 2 / _BINS)
-    centres = (2 * np.arange(_BINS) + 1) / _BINS - 1
-    intercept, slope = lines(
-        sums @ np.exp(-0.5 * (np.subtract.outer(centres, _POINTS) / width) ** 2)
+    scale = scale_of(data, choices, untreated=~np.isin(data.household, household))
+    left = wealth[last] - (np.cumsum(amount)[last] - np.cumsum(amount)[before + 1])
+    with np.errstate(all="ignore"):  # Later gifts may be more than is left, which has no log.
+        start = scale.of(wealth[before] + amount[before + 1], data.wave[before])
+        change = scale.of(left, data.wave[last]) - start
+    kept = _central(start, change, data.weight[before])
+    years, rows = (data.time[last] - data.time[before])[kept], before[kept]
+    pairs = Pairs(
+        start[kept], change[kept] / years, years, data.weight[rows], data.cluster[rows], False
     )
-    return intercept + slope * _POINTS
+    return _verdict(data, rows, scale, pairs, pairs.local())
+
+
+def require_movement(data: Observations) -> None:
+    if share_unmoved(data) > STILL:
+        raise InputError("needs wealth that moves between waves")
+
+
+def _between_waves(data: Observations, choices: Choices) -> tuple[Scale, Pairs, Integers]:
+    require_movement(data)
+    scale, relative = scale_of(data, choices), choices.wave_effects is not False
+    scaled = scale.of(data.numbers["wealth"], data.wave)
+    kept = _central(scaled[data.ends - 1], data.change(scaled), data.weight[data.ends])
+    rows, years = data.ends[kept], data.change(data.time)[kept]
+    growth, weight = data.change(scaled)[kept] / years, data.weight[rows]
+    if relative:
+        growth = demeaned(growth, data.wave[rows], weight)
+    return scale, Pairs(scaled[rows - 1], growth, years, weight, data.cluster[rows], relative), rows
+
+
+def _central(wealth: Floats, change: Floats, weight: Floats) -> Integers:
+    """The pairs that start within the central 98% of wealth."""
+    if wealth.size < _FEWEST_PAIRS:
+        raise TooLittleData(
+            f"needs {_FEWEST_PAIRS} pairs of successive waves, and has {wealth.size}"
+        )
+    lower, upper = quantile(wealth, [0.01, 0.99], weight)
+    kept = np.flatnonzero((lower <= wealth) & (wealth <= upper) & np.isfinite(change))
+    if not kept.size or np.ptp(wealth[kept]) == 0:
+        raise InputError("needs households with different wealth, seen at successive waves")
+    return kept
+
+
+def _verdict(
+    data: Observations, rows: Integers, scale: Scale, pairs: Pairs, curve: Curve
+) -> Verdict:
+    p, years = p_value(curve), float(np.median(pairs.years))
+    narrow = pairs.local(narrowing=2)
+    found = crossings(curve, narrow)
+    described = [_described(each, scale) for each in found]
+    threshold = next((each for each in described if not each["stable"]), None)
+    half, wealth = band(curve), data.numbers["wealth"]
+    edges = np.linspace(pairs.wealth.min(), pairs.wealth.max(), 41)
+    details = {
+        "crossing": threshold and threshold["wealth"],
+        "crossing_interval": threshold and threshold["interval"],
+        "crossings": described,
+        "scale": "level" if scale.name in ("level", "logs given") else "log",
+        "knee": scale.knee if scale.name == "asinh" else None,
+        "not_positive": int(np.sum(wealth <= 0)),
+        "years": years,
+        "relative": pairs.relative,
+        "curve": {
+            "wealth": scale.wealth(curve.points),
+            **{
+                name: scale.wealth(curve.points + years * (curve.growth + sign * half))
+                for name, sign in (("next", 0), ("low", -1), ("high", 1))
+            },
+        },
+        "histogram": {
+            "edges": scale.wealth(edges),
+            "shares": np.histogram(pairs.wealth, edges, weights=pairs.weight)[0]
+            / pairs.weight.sum(),
+        },
+    }
+    is_vague = could_hide(narrow, _NOTICEABLE * pairs.wealth.std() / years)
+    return outcome(data, rows, p, details, is_vague=is_vague, pairs=rows.size)
+
+
+def _described(crossing: Crossing, scale: Scale) -> dict[str, Any]:
+    at, *interval = scale.wealth(np.array(crossing[:3])).tolist()
+    return {"wealth": at, "interval": interval, "stable": crossing.stable}

@@ -1,36 +1,124 @@
 """Strategies that look for twin peaks: in one cross-section, and in the long run of transitions."""
 
+import contextlib
+from collections.abc import Callable
+
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ...pde.base.arrays import Flags, Floats
+from ...pde.base.arrays import Flags, Floats, Integers
 from ...pde.base.errors import InputError
-from ..surveys.heaps import shares_the_top
+from ..surveys.heaps import in_heaps, largest_heap, shares_the_top
 from ..surveys.observations import Observations
-from .bootstrap import resampled_sums
-from .strategy import LEVEL, Verdict
+from .bootstrap import DRAWS, quantile, resampled_sums
+from .builtin import TOO_LITTLE, Choices, TooLittleData, outcome
+from .dynamics import require_movement
+from .scales import scale_of
+from .strategy import Verdict
 
-_BINS, _DRAWS, _STATES = 256, 199, 10
+_BINS, _STATES = 256, 10
+# With fewer effective households than this, a test that finds one peak says little.
+_FEW = 300
 
 
-def bimodality(data: Observations) -> Verdict:
-    """Silverman's test, on each household's first interview, rescaled to one wave's mean wealth.
+def bimodality(data: Observations, choices: Choices) -> Verdict:
+    """Silverman's test, on each household's first interview, rescaled to one wave's wealth.
 
     Its statistic is the least bandwidth at which a kernel density has one mode. Modes count only
     within the central 96%, since one outlier would otherwise make its own.
     """
     first = np.flatnonzero(np.diff(data.household, prepend=-1))
     first = first[~_is_top_coded(data)[first]]
-    wealth, weight, wave = data.numbers["wealth"][first], data.weight[first], data.wave[first]
-    if np.unique(wave).size > 1:
+    wealth, scale = _comparable(data, choices, np.unique(data.wave[first]).size > 1)
+
+    def test(rows: Integers) -> Verdict:
+        return _silverman(data, rows, wealth[rows], scale)
+
+    return _unless_heaped(test, data, first, [first])
+
+
+def quah(data: Observations, choices: Choices) -> Verdict:
+    """Transitions between eight equally wide classes of wealth relative to its wave's.
+
+    Each tail is a class too, but no peak, since it is wider than the rest.
+    """
+    require_movement(data)
+    relative, scale = _comparable(data, choices, True)
+    if scale == "level":
+        relative = relative / _wave_means(data)[0]
+    lower, upper = quantile(relative, [0.01, 0.99], data.weight)
+    upper = relative[_is_top_coded(data)].min(initial=upper)
+    if lower >= upper:
+        raise InputError("needs wealth that differs between households")
+    edges = np.linspace(lower, upper, _STATES - 1)
+    state = np.searchsorted(edges, relative, side="right")
+
+    def test(ends: Integers) -> Verdict:
+        move = state[ends - 1] * _STATES + state[ends]
+        sums = resampled_sums(data.cluster[ends], move, _STATES**2, data.weight[None, ends])
+        matrix, limit = _transitions(sums.reshape(-1, _STATES, _STATES))
+        inner = limit[:, 1:-1]
+        left = np.maximum.accumulate(inner, 1)
+        right = np.maximum.accumulate(inner[:, ::-1], 1)[:, ::-1]
+        has_valley = (np.minimum(left, right) - inner).max(axis=1) > 1e-6
+        details = {
+            "share_of_draws": has_valley[1:].mean(),
+            "edges": edges,
+            "matrix": matrix[0],
+            "ergodic": limit[0],
+            "scale": scale,
+        }
+        p = (1 + np.sum(~has_valley[1:])) / has_valley.size if has_valley[0] else 1.0
+        is_vague = np.unique(data.household[ends]).size < _FEW or has_valley[1:].mean() > 0.8
+        return outcome(data, ends, p, details, is_vague=bool(is_vague), pairs=ends.size)
+
+    return _unless_heaped(test, data, data.ends, [data.ends - 1, data.ends])
+
+
+def _comparable(data: Observations, choices: Choices, across_waves: bool) -> tuple[Floats, str]:
+    """Wealth as at the first wave, and its scale."""
+    scale, wealth = scale_of(data, choices), data.numbers["wealth"]
+    if scale.name != "level":
+        return scale.of(wealth, data.wave), "level" if scale.name == "logs given" else "log"
+    if across_waves and choices.wave_effects is not False:
         means = _wave_means(data)
-        wealth = wealth * means[wave[0]] / means[wave]
-    lower, upper = np.quantile(wealth, [0.02, 0.98]) if first.size >= 20 else (0, 0)
+        wealth = wealth * means[0] / means[data.wave]
+    return wealth, "level"
+
+
+def _unless_heaped(
+    test: Callable[[Integers], Verdict], data: Observations, rows: Integers, read: list[Integers]
+) -> Verdict:
+    """A rejection stands only if it does without the heaps among the rows that the test reads."""
+    verdict = test(rows)
+    if not verdict:
+        return verdict
+    is_heaped = in_heaps(data.numbers["wealth"], data.wave)
+    is_clear = ~np.any([is_heaped[each] for each in read], axis=0)
+    if is_clear.all():
+        return verdict
+    with contextlib.suppress(InputError):
+        if test(rows[is_clear]):
+            return verdict
+    heap = largest_heap(data, np.unique(np.concatenate([each[is_heaped[each]] for each in read])))
+    caveat = (
+        f"rejects, but {heap}, and it does not without such heaps. Rounding, imputation or a "
+        "borrowing limit makes peaks of its own, so this counts as no finding."
+    )
+    return Verdict(False, verdict.details | {"answer": TOO_LITTLE, "caveat": caveat})
+
+
+def _silverman(data: Observations, rows: Integers, wealth: Floats, scale: str) -> Verdict:
+    weight = data.weight[rows]
+    if rows.size < 20:
+        raise TooLittleData("needs 20 households with different wealth")
+    lower, upper = quantile(wealth, [0.02, 0.98], weight)
     if lower == upper:
         raise InputError("needs 20 households with different wealth")
     edges = lower + (upper - lower) * np.linspace(-0.5, 1.5, _BINS + 1)
     shares = np.histogram(wealth, edges, weights=weight)[0]
     shares /= shares.sum()
+
     narrow, wide = 0.5, _BINS / 4
     for _ in range(12):
         middle = (narrow * wide) ** 0.5
@@ -41,50 +129,25 @@ def bimodality(data: Observations) -> Verdict:
     mean = shares @ bins
     stretch = (1 + wide**2 / (shares @ (bins - mean) ** 2)) ** 0.5
     null = np.interp(mean + (bins - mean) * stretch, bins, gaussian_filter1d(shares, wide))
-    size = round(weight.sum() ** 2 / (weight**2).sum())
-    draws = np.random.default_rng(0).multinomial(size, null / null.sum(), _DRAWS)
-    p_value = (1 + np.sum(_modes(draws.astype(float), wide) > 1)) / (1 + _DRAWS)
-    bandwidth = wide * (edges[1] - edges[0])
-    return Verdict(bool(p_value <= LEVEL), {"p_value": p_value, "bandwidth": bandwidth})
+    size = weight.sum() ** 2 / (weight**2).sum()
+    if data.cluster is not data.household:
+        cell = np.clip(np.searchsorted(edges, wealth) - 1, 0, _BINS - 1)
+        size /= _design_effect(data.cluster[rows], cell, weight, wide)
+    draws = np.random.default_rng(0).multinomial(round(size), null / null.sum(), DRAWS)
+    p = (1 + np.sum(_modes(draws.astype(float), wide) > 1)) / (1 + DRAWS)
+    details = {"bandwidth": wide * (edges[1] - edges[0]), "scale": scale}
+    return outcome(data, rows, p, details, is_vague=size < _FEW, pairs=0)
 
 
-def quah(data: Observations) -> Verdict:
-    """Transitions between eight equally wide classes of wealth relative to its wave's mean.
+def _design_effect(cluster: Integers, cell: Integers, weight: Floats, width: float) -> float:
+    """How much more the density's slope varies when clusters are resampled, and not households."""
 
-    Each tail is a class too, but no peak, since it is wider than the rest.
-    """
-    relative, ends = data.numbers["wealth"] / _wave_means(data)[data.wave], data.ends
-    lower, upper = np.quantile(relative, [0.01, 0.99])
-    upper = relative[_is_top_coded(data)].min(initial=upper)
-    if lower >= upper:
-        raise InputError("needs wealth that differs between households")
-    edges = np.linspace(lower, upper, _STATES - 1)
-    state = np.searchsorted(edges, relative, side="right")
-    move = state[ends - 1] * _STATES + state[ends]
-    sums = resampled_sums(data.household[ends], move, _STATES**2, data.weight[None, ends])
-    counts = sums.reshape(-1, _STATES, _STATES)
-    matrix, limit = _transitions(counts)
-    inner = limit[:, 1:-1]
-    left, right = np.maximum.accumulate(inner, 1), np.maximum.accumulate(inner[:, ::-1], 1)[:, ::-1]
-    has_valley = (np.minimum(left, right) - inner).max(axis=1) > 1e-6
-    details = {
-        "share_of_draws": has_valley[1:].mean(),
-        "edges": edges,
-        "matrix": matrix[0],
-        "ergodic": limit[0],
-    }
-    return Verdict(bool(has_valley[0] and has_valley[1:].mean() >= 1 - LEVEL), details)
+    def variance(units: Integers) -> float:
+        counts = resampled_sums(units, cell, _BINS, weight[None])[1:, 0]
+        slopes = gaussian_filter1d(counts / counts.sum(axis=1, keepdims=True), width, order=1)
+        return float(slopes.var(axis=0).sum())
 
-
-def heaping(data: Observations) -> str | None:
-    """A caveat for peaks that were found, if many rows have one and the same wealth."""
-    values, counts = np.unique(data.numbers["wealth"][~_is_top_coded(data)], return_counts=True)
-    if counts.max() < max(5, counts.sum() / 100):
-        return None
-    return (
-        f"wealth is exactly {values[counts.argmax()]:.10g} in {counts.max():,} rows. Such heaps, "
-        "as from rounding or a borrowing limit, make peaks of their own."
-    )
+    return max(variance(cluster) / variance(np.arange(cluster.size)), 1)
 
 
 def _wave_means(data: Observations) -> Floats:

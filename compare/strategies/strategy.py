@@ -7,13 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...pde.base.errors import InputError, warn
-from ..surveys.layout import Layout
-from ..surveys.loading import load
-from ..surveys.observations import Observations
-
-LEVEL = 0.05
-Z_ONE_SIDED = 1.6449
+from ...pde.base.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -23,7 +17,7 @@ class Verdict:
     Attributes
     ----------
     found
-        True if it rejects, and so finds a trap. This is also the verdict's truth value.
+        True if it rejects its null. This is also the verdict's truth value.
     details
         The statistics behind it, by name; by default, none.
 
@@ -77,39 +71,3 @@ class Strategy:
                 f"A strategy must return True, False or a Verdict, not {verdict!r:.40}."
             )
         return verdict if isinstance(verdict, Verdict) else Verdict(bool(verdict))
-
-
-@dataclass(frozen=True)
-class OnObservations:
-    """A built-in test. A study prepares each panel once, and hands it to all of these."""
-
-    decide: Callable[[Observations], Verdict]
-    null: str
-    caveat: Callable[[Observations], str | None] = lambda _: None
-
-    def __call__(self, panel: pd.DataFrame) -> Verdict:
-        return self.decide_and_warn(observed(panel))
-
-    def decide_and_warn(self, data: Observations) -> Verdict:
-        """For a user's panel, whose quirks may be what the test finds."""
-        verdict = self.decide(data)
-        if verdict and (caveat := self.caveat(data)):
-            warn(f"{self.decide.__name__} rejects, but {caveat}")
-        return verdict
-
-
-def observed(panel: pd.DataFrame, *, doubting: bool = True) -> Observations:
-    own: dict[str, Any] = {
-        role: name
-        for role, name in (("weight", "weight"), ("windfall", "transfer"))
-        if name in panel
-    }
-    return load(
-        panel, Layout(**own), truth=False, optional=("income", "consumption"), doubting=doubting
-    )
-
-
-def column(data: Observations, name: str) -> np.typing.NDArray[np.float64]:
-    if name not in data.numbers:
-        raise InputError(f"needs a {name} column")
-    return data.numbers[name]

@@ -11,7 +11,8 @@ from typing import Any
 
 import joblib
 
-from ..strategies.strategy import OnObservations, Strategy
+from ..strategies.builtin import OnObservations
+from ..strategies.strategy import Strategy
 
 
 def identity(strategy: Strategy) -> list[Any]:

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -13,7 +13,9 @@ import pandas as pd
 from ...simulate.panels.recipe import Recipe
 from ...simulate.panels.survey import Survey, Transfer
 from ..estimators.overall import estimate_apc, estimate_mpc
-from ..strategies.strategy import OnObservations, Strategy, observed
+from ..strategies.builtin import Choices, OnObservations, observed
+from ..strategies.catalogue import RULES
+from ..strategies.strategy import Strategy
 from ..surveys.observations import Observations
 from .economies import Subject
 
@@ -40,6 +42,8 @@ class Batch(NamedTuple):
     economy: str
     design: Design
     replications: range
+    # What a checkpoint already holds of it.
+    kept: Sequence[Record] = ()
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class Laboratory:
 
     def run(self, batch: Batch) -> list[Record]:
         """A record for each strategy and estimator in each replication, whether or not it fails."""
+        kept = {(r["replication"], r["name"]): r for r in batch.kept if self.is_current(r)}
         with warnings.catch_warnings(action="ignore"):
             return [
                 {
@@ -59,8 +64,14 @@ class Laboratory:
                     **record,
                 }
                 for number in batch.replications
-                for record in self._replicate(batch.economy, batch.design, number)
+                for record in self._replicate(batch.economy, batch.design, number, kept)
             ]
+
+    def is_current(self, record: Record) -> bool:
+        return record["kind"] != "strategy" or record.get("rules") == self._rules(record["name"])
+
+    def _rules(self, name: str) -> int | None:
+        return RULES if isinstance(self.strategies[name].test, OnObservations) else None
 
     def recipe(self, economy: str, design: Design, number: int, *, experiment: bool) -> Recipe:
         """The seed depends on these alone, so adding to a study changes none of its old results."""
@@ -78,7 +89,9 @@ class Laboratory:
             seed=int.from_bytes(digest[:8]),
         )
 
-    def _replicate(self, economy: str, design: Design, number: int) -> Iterator[Record]:
+    def _replicate(
+        self, economy: str, design: Design, number: int, kept: Mapping[tuple[int, str], Record]
+    ) -> Iterator[Record]:
         @cache
         def panel(experiment: bool) -> pd.DataFrame:
             recipe = self.recipe(economy, design, number, experiment=experiment)
@@ -91,11 +104,12 @@ class Laboratory:
 
         def verdict(strategy: Strategy) -> Record:
             if isinstance(strategy.test, OnObservations):
-                return {"found": bool(strategy.test.decide(data(strategy.experiment)))}
+                return {"found": bool(strategy.test.decide(data(strategy.experiment), Choices()))}
             return {"found": bool(strategy(panel(strategy.experiment).copy()))}
 
         for name, strategy in self.strategies.items():
-            yield {"kind": "strategy", "name": name, **_attempt(verdict, strategy)}
+            about = {"kind": "strategy", "name": name, "rules": self._rules(name)}
+            yield kept.get((number, name)) or about | _attempt(verdict, strategy)
         for name in ESTIMATORS if math.isfinite(self.subjects[economy].apc) else ():
             yield {
                 "kind": "estimator",

@@ -136,9 +136,15 @@ def study(
     ]
 
     done = {index: records for index in range(len(batches)) if (records := kept.load(index))}
-    missing = [index for index in range(len(batches)) if index not in done]
-    remaining = workers.part(len(done) / len(batches), 1).map(
-        laboratory.run, [batches[i] for i in missing]
+    outdated = {i for i, records in done.items() if not all(map(laboratory.is_current, records))}
+    if outdated:
+        warn(
+            "The built-in strategies have been corrected since this study was stopped, so they "
+            "decide its finished surveys again. All else in the checkpoint is kept."
+        )
+    missing = [index for index in range(len(batches)) if index not in done or index in outdated]
+    remaining = workers.part(1 - len(missing) / len(batches), 1).map(
+        laboratory.run, [batches[i]._replace(kept=done.get(i, ())) for i in missing]
     )
     for records, index in zip(remaining, missing, strict=True):
         kept.save(index, records)

@@ -58,7 +58,7 @@ def heap_caveats(data: Observations) -> Iterator[str]:
                     f"{name} has its {end} value, {where}{', ...' * (len(piles) > 4)}, in "
                     f"{count:,} rows. If it was {kind} or winsorised"
                     f"{', wave by wave' * (len(piles) > 1)}, estimates that include those rows "
-                    "are biased. Compare them with --trim."
+                    "are biased. Compare with a --trim that leaves them out."
                 )
     yield from _lone_heaps(data)
 

@@ -96,7 +96,8 @@ def load(
             caveats += doubts_of_a_survey(
                 observations, layout, are_counts=are_counts, are_totals=are_totals
             )
-        for caveat in filter(None, caveats):
+        observations = replace(observations, doubts=tuple(filter(None, caveats)))
+        for caveat in observations.doubts:
             warn(caveat)
     return with_tails_treated(_in_real_terms(observations), layout)
 

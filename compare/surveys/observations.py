@@ -33,8 +33,8 @@ class Observations:
         Whether each row is the same household's next wave after the row before it.
     dropped
         How many rows of the source were left out, by reason.
-    notes
-        What was done to the table, in sentences.
+    notes, doubts
+        What was done to the table, and what the user was warned of, in sentences.
     logs
         The items that look like logarithms, and were not declared to be.
     """
@@ -51,6 +51,7 @@ class Observations:
     dropped: dict[str, int] = field(default_factory=dict)
     columns: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
     logs: tuple[str, ...] = ()
 
     @cached_property

@@ -120,6 +120,12 @@ def show(number: float | None, digits: int = 5) -> str:
     return f"{number:.{digits}g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
 
 
+def amount(value: float, digits: int = 3) -> str:
+    """A sum of money, rounded to so many digits however large it is."""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e9 else show(rounded, digits)
+
+
 def strict_json(document: Any) -> str:
     """JSON in which whatever is not a finite number is null."""
     return json.dumps(_plain(document), indent=2, allow_nan=False)

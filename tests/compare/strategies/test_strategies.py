@@ -70,6 +70,7 @@ def test_the_signature_needs_a_low_mpc_and_a_high_apc(mpc, apc, expected):
     assert tuple(bool(STRATEGIES[name](panel)) for name in ("signature", "mpc", "apc")) == expected
 
 
+@pytest.mark.filterwarnings("ignore:Wealth in .* is unrelated")
 def test_the_euler_test_has_its_size_when_consumption_is_a_random_walk():
     generator, rejections = np.random.default_rng(0), 0
     for _ in range(100):
@@ -122,9 +123,10 @@ def test_a_surveys_quirks_make_no_second_peak(name, spread, quirk):
     assert sum(bool(STRATEGIES[name](quirk(skewed_survey(s, spread)))) for s in range(20)) <= 4
 
 
-def test_peaks_among_rounded_wealth_come_with_a_warning():
+@pytest.mark.filterwarnings("ignore:wealth is exactly 10000")
+def test_peaks_that_rounding_makes_are_no_finding():
     frame = skewed_survey(0, 0.5)
     rounded = frame["wealth"].round(-4).clip(lower=1e4)
     frame["wealth"] = frame["wealth"].where(frame["household"] % 2 == 0, rounded)
     with pytest.warns(pde.AccuracyWarning, match="rejects, but wealth is exactly 10000"):
-        assert compare.diagnose(frame).verdicts["bimodality"]
+        assert compare.diagnose(frame).answers["bimodality"] == "too little data"

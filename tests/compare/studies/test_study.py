@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -145,3 +147,25 @@ def test_a_stopped_study_resumes_and_other_settings_are_refused(economies, tmp_p
 def test_a_bad_study_is_refused_at_once(paper, settings, message):
     with pytest.raises(pde.InputError, match=message):
         compare.study(economies={"trap": paper}, **settings)
+
+
+def test_a_checkpoint_from_older_rules_keeps_all_but_the_built_in_verdicts(economies, tmp_path):
+    strategies = {"apc": "apc", "mine": rich_and_even}
+    settings = {"economies": economies, **SMALL, "replications": 3, "checkpoint": tmp_path}
+    expected = compare.study(strategies, **settings).replications
+    manifest = json.loads((tmp_path / "study.json").read_text())
+    assert [*manifest] == ["format", "release", "replications", "strategies", "surveys"]
+    assert (manifest["format"], manifest["strategies"]["apc"]) == (1, ["high_apc", False])
+    # As the first release wrote them, but with every verdict reversed, to see which are kept.
+    for file in tmp_path.glob("batch-*.json"):
+        records = [
+            {k: v for k, v in r.items() if k != "rules"} for r in json.loads(file.read_text())
+        ]
+        reversed_ = [r | {"found": not r["found"]} if "found" in r else r for r in records]
+        file.write_text(json.dumps(reversed_))
+    with pytest.warns(pde.AccuracyWarning, match="have been corrected"):
+        resumed = compare.study(strategies, **settings).replications
+    is_mine = expected["name"] == "mine"
+    pd.testing.assert_frame_equal(resumed[~is_mine], expected[~is_mine])
+    assert (resumed["found"] != expected["found"])[is_mine].all()
+    pd.testing.assert_frame_equal(compare.study(strategies, **settings).replications, resumed)
