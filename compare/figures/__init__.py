@@ -1,5 +1,6 @@
 """Figures. Each function draws on the axes that it is given, or on new ones, and returns them."""
 
+from .dynamics import asset_dynamics, asset_growth
 from .estimates import mpc_apc_plane, mpc_curve
 from .model import drifts, partition, policies, stationary_densities, surplus, value_functions
 from .policy import effects, phase_diagram, sweep_lines
@@ -7,6 +8,8 @@ from .simulation import densities, paths, shares_over_time, survival
 from .studies import power_curves, rejection_rates
 
 __all__ = [
+    "asset_dynamics",
+    "asset_growth",
     "densities",
     "drifts",
     "effects",

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from surveys import a_threshold, survey
 
 from povertytrap import compare, pde
 from povertytrap.compare import figures
@@ -45,3 +46,18 @@ def test_each_regime_keeps_its_colour_and_its_own_curve(paper):
 def test_results_display_as_tables_in_a_notebook(paper):
     for result in (paper, compare.metastability(paper, simulated=False)):
         assert result._repr_html_().startswith("<table>")
+
+
+@pytest.mark.filterwarnings("ignore:Zeros and debts")
+@pytest.mark.parametrize(("zeros", "scale"), [(0, "log"), (0.02, "asinh")])
+def test_asset_dynamics_shows_each_crossing_on_the_45_degree_line(zeros, scale):
+    found = compare.diagnose(survey(a_threshold, zeros=zeros)[["household", "year", "wealth"]])
+    ax = figures.asset_dynamics(found, ax=Figure().add_subplot())
+    crossings = [each["wealth"] for each in found.verdicts["nonparametric"].details["crossings"]]
+    marked = [each.lines[0].get_xydata()[0] for each in ax.containers]
+    assert len(crossings) == 3
+    np.testing.assert_allclose(marked, np.column_stack([crossings, crossings]))
+    assert ax.get_xscale() == ax.get_yscale() == scale
+    ax.figure.draw_without_rendering()
+    excuse = figures.asset_growth(found, strategy="transfer", ax=Figure().add_subplot())
+    assert "needs a windfall column" in excuse.texts[0].get_text()
