@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -202,3 +203,29 @@ def test_a_sweep_fails_only_if_every_point_does(command):
     for values, status in (("-1,0.3", 0), ("-2,-1", 1)):
         (sweep,) = command(f"sweep --vary sigma={values} --json", status)["sweeps"]
         assert "sigma" in sweep["points"][0]["failure"]
+
+
+def test_diagnose_writes_its_tables_and_figures(command, cases):
+    shutil.copy(cases / "skewed_trap.csv", "a.csv")
+    document = command("diagnose a.csv --json --out found --scale log --wave-effects")
+    crossing = document["verdicts"]["nonparametric"]["crossing"]
+    assert pd.read_csv("found/verdicts.csv", index_col=0)["crossing"][
+        "nonparametric"
+    ] == pytest.approx(crossing)
+    assert Path("found/conclusion.txt").read_text().strip() == document["conclusion"]
+    assert Path("found/asset_dynamics.pdf").exists()
+    assert "already exists" in command("diagnose a.csv --out found", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "note"),
+    [
+        ("--trim a.csv", "Trimmed 1%"),
+        ("a.csv --trim 0.02", "Trimmed 2%"),
+        ("a.csv --winsorize 2.5%", "Winsorised 2.5%"),
+        ("a.csv --winsorise", "Winsorised 1%"),
+    ],
+)
+def test_a_tails_share_may_be_left_out(command, cases, line, note):
+    shutil.copy(cases / "mistyped.csv", "a.csv")
+    assert command(f"estimate {line} --json")["notes"][0].startswith(note)
