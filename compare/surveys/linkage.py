@@ -30,11 +30,18 @@ def linkage_caveats(data: Observations) -> Iterator[str]:
 
 def share_unmoved(data: Observations) -> float:
     """Among pairs of waves with any wealth, those that it leaves as it was, or as re-priced."""
-    pairs = _pairs(data).query("before != 0 or after != 0")
-    ratio = pairs["after"] / pairs["before"]
-    common = ratio.groupby(pairs["wave"]).transform("median")
-    is_unmoved = (ratio == 1) | np.isclose(ratio, common, rtol=1e-5, atol=0)
-    return float(is_unmoved.mean()) if len(pairs) >= 10 * pairs["wave"].nunique() > 0 else 0.0
+    ends, wealth = data.ends[:_MOST_PAIRS], data.numbers["wealth"]
+    ends = ends[(wealth[ends] != 0) | (wealth[ends - 1] != 0)]
+    _, wave, pairs = np.unique(data.wave[ends], return_inverse=True, return_counts=True)
+    if ends.size < 10 * max(pairs.size, 1):
+        return 0.0
+    with np.errstate(divide="ignore"):
+        ratio = wealth[ends] / wealth[ends - 1]
+    medians = ratio[np.lexsort((ratio, wave))][np.cumsum(pairs) - (pairs + 1) // 2]
+    is_repriced = (
+        np.isclose(ratio, medians[wave], rtol=1e-5, atol=0) & (ratio > 0) & (ratio < np.inf)
+    )
+    return float(np.mean((ratio == 1) | is_repriced))
 
 
 def _strangers(data: Observations) -> Iterator[str]:
