@@ -8,7 +8,7 @@ from ...pde.base.arrays import Floats, Integers
 from ...pde.base.errors import InputError
 from ..surveys.linkage import STILL, share_unmoved
 from ..surveys.observations import Observations
-from .bootstrap import demeaned, quantile
+from .bootstrap import FEWEST_CLUSTERS, demeaned, quantile
 from .builtin import Choices, TooLittleData, column, outcome
 from .crossings import Crossing, band, could_hide, crossings, p_value
 from .curves import Curve, Pairs
@@ -17,7 +17,6 @@ from .strategy import Verdict
 
 # A threshold that matters moves wealth by this share of its standard deviation between waves.
 _NOTICEABLE = 0.1
-_FEWEST_PAIRS = 50
 
 
 def polynomial(data: Observations, choices: Choices) -> Verdict:
@@ -71,9 +70,9 @@ def _between_waves(data: Observations, choices: Choices) -> tuple[Scale, Pairs, 
 
 def _central(wealth: Floats, change: Floats, weight: Floats) -> Integers:
     """The pairs that start within the central 98% of wealth."""
-    if wealth.size < _FEWEST_PAIRS:
+    if wealth.size < FEWEST_CLUSTERS:
         raise TooLittleData(
-            f"needs {_FEWEST_PAIRS} pairs of successive waves, and has {wealth.size}"
+            f"needs {FEWEST_CLUSTERS} pairs of successive waves, and has {wealth.size}"
         )
     lower, upper = quantile(wealth, [0.01, 0.99], weight)
     kept = np.flatnonzero((lower <= wealth) & (wealth <= upper) & np.isfinite(change))

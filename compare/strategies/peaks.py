@@ -77,7 +77,12 @@ def quah(data: Observations, choices: Choices) -> Verdict:
 
 def _comparable(data: Observations, choices: Choices, across_waves: bool) -> tuple[Floats, str]:
     """Wealth as at the first wave, and its scale."""
-    scale, wealth = scale_of(data, choices), data.numbers["wealth"]
+    wealth = data.numbers["wealth"]
+    # Logs would stretch a crowd at a borrowing limit into a peak of its own.
+    is_crowded = np.mean(wealth <= 0) > 0.02
+    scale = scale_of(
+        data, choices._replace(scale=choices.scale or ("level" if is_crowded else None))
+    )
     if scale.name != "level":
         return scale.of(wealth, data.wave), "level" if scale.name == "logs given" else "log"
     if across_waves and choices.wave_effects is not False:

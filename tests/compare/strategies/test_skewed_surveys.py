@@ -102,7 +102,6 @@ def test_weights_count_as_so_many_copies():
     assert not reversed_
 
 
-@pytest.mark.filterwarnings("ignore:bimodality rejects, but wealth is exactly 0")
 def test_zeros_and_debts_are_kept_and_told_of_where_they_decide():
     with pytest.warns(pde.AccuracyWarning, match="Zeros and debts decide.*threshold at"):
         found = compare.diagnose(wealth_of(a_threshold, zeros=0.05, households=3000))
@@ -141,7 +140,7 @@ def test_wealth_that_never_moves_has_no_dynamics_to_test(cases):
 @pytest.mark.parametrize(
     ("design", "answer", "words"),
     [
-        ({"households": 10}, "too little data", "could not be tested for, on so few"),
+        ({"households": 6}, "too little data", "could not be tested for, on so few"),
         (
             {"households": 150, "drift": a_threshold, "error": 0.5},
             "too little data",

@@ -32,7 +32,7 @@ def test_the_rivals_are_what_they_claim_to_be():
     }
     assert rates.loc["euler", "liquidity"] == 1
     assert min(rates.loc["bimodality", ["trap", "types"]]) >= 0.8
-    assert rates.loc["bimodality", "transitory"] <= 0.2
+    assert max(rates.loc["bimodality", ["transitory", "liquidity"]]) <= 0.2
     estimators = found.estimators.set_index(["economy", "estimator"])
     assert estimators.loc[("trap", "mpc.pooled"), "truth"] == pytest.approx(0.0936, abs=1e-4)
     assert np.isnan(estimators.loc[("liquidity", "mpc.pooled"), "bias"])
