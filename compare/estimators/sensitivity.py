@@ -17,7 +17,7 @@ from .overall import estimate_apc, estimate_mpc
 
 # A value is wild if it lies this many times as far out as nine in ten do: 6.6 σ for a normal.
 _WILD = 4
-# A shift matters if it is this share of the larger estimate, and two of the smaller error.
+# A shift matters if it is this share of the larger estimate, and two errors.
 _LARGE = {"mpc": 0.2, "apc": 0.05}
 _BY_WAVE = ("mpc.pooled", "mpc.fixed_effects", "mpc.first_difference")
 
@@ -108,11 +108,9 @@ def _is_strong(estimate: Estimate) -> bool:
 
 def _matters(key: str, one: Estimate, other: Estimate) -> bool:
     gap, size = abs(one.estimate - other.estimate), max(abs(one.estimate), abs(other.estimate))
-    return (
-        _is_strong(other)
-        and gap > 2 * np.minimum(one.se, other.se)
-        and gap > _LARGE[key[:3]] * size
-    )
+    # An IV is noisy enough to move by chance when any rows are left out.
+    se = (np.maximum if one.first_stage else np.minimum)(one.se, other.se)
+    return _is_strong(other) and gap > 2 * se and gap > _LARGE[key[:3]] * size
 
 
 def _wildest(data: Observations, distances: dict[str, Floats]) -> _Wild:

@@ -30,7 +30,7 @@ def conclusion(answers: Mapping[str, str], verdicts: Mapping[str, Verdict], pane
         _threshold(answers, verdicts, panel),
         _transfer(answers["transfer"], verdicts),
         _peaks(answers),
-        _consumption(answers),
+        _consumption(answers, verdicts),
         "The warnings about these data qualify all of this." * panel.has_caveats,
     ]
     return " ".join(filter(None, sentences))
@@ -58,11 +58,10 @@ def _threshold(answers: Mapping[str, str], verdicts: Mapping[str, Verdict], pane
         return (
             f"{tested} shows no threshold ({p_values}), but the data are too few to rule one out."
         )
-    rests = [amount(each["wealth"]) for each in details["crossings"]]
-    tends = f", and has one stable crossing, at {rests[0]}" if len(rests) == 1 else ""
+    lopsided = ", that most households are on one side of" * panel.is_relative
     return (
-        f"{tested} shows no threshold ({p_values}){tends}. That does not rule out a trap that "
-        "measurement error hides, that differs between households, or that few are near."
+        f"{tested} shows no threshold ({p_values}). That does not rule out a trap that "
+        f"measurement error hides{lopsided}, or that differs between households."
     )
 
 
@@ -95,11 +94,13 @@ def _peaks(answers: Mapping[str, str]) -> str:
     return ""
 
 
-def _consumption(answers: Mapping[str, str]) -> str:
+def _consumption(answers: Mapping[str, str], verdicts: Mapping[str, Verdict]) -> str:
     patterns = {"mpc": "a low MPC", "apc": "a high APC"}
     held = " and ".join(text for name, text in patterns.items() if answers[name] == FOUND)
     sentences = [
         f"The poorer half has {held}, which is no evidence of a trap." * bool(held),
+        "With under four waves in a row, error in wealth alone can make that MPC low."
+        * (answers["mpc"] == FOUND and not verdicts["mpc"].details["instrumented"]),
         "The least liquid spend as if they could not borrow." * (answers["euler"] == FOUND),
     ]
     return " ".join(filter(None, sentences))

@@ -32,7 +32,14 @@ def low_mpc(data: Observations, choices: Choices) -> Verdict:
         raise InputError("needs wealth that changes between successive waves")
     p, rows = _below(mpc - HIGH_MPC, se, fits.clusters[0]), ends[group == 0]
     is_vague = mpc - Z_ONE_SIDED * se < _TRAPPED_MPC
-    return outcome(data, rows, p, {"mpc": mpc, "mpc_se": se}, is_vague=is_vague, pairs=rows.size)
+    return outcome(
+        data,
+        rows,
+        p,
+        {"mpc": mpc, "mpc_se": se, "instrumented": bool(has_four)},
+        is_vague=is_vague,
+        pairs=rows.size,
+    )
 
 
 def high_apc(data: Observations, _: Choices) -> Verdict:

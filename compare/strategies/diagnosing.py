@@ -91,8 +91,8 @@ def _caveats(
                 f"{count:,} rows are left out of every test for want of {item}. To test wealth on "
                 f"them too, give --{item} none."
             )
-    if "nonparametric" in verdicts and verdicts["nonparametric"].details["knee"]:
-        yield from _caveats_on_zeros(data, verdicts["nonparametric"], choices)
+    if (whole := verdicts.get("nonparametric")) is not None:
+        yield from _caveats_on_thresholds(data, whole, choices)
     by_wave = bool(choices.wave_effects)
     found = {
         "mpc.first_difference": "mpc" in verdicts
@@ -122,17 +122,38 @@ def _notes_on_scale(
         )
 
 
-def _caveats_on_zeros(data: Observations, whole: Verdict, choices: Choices) -> Iterator[str]:
-    """A zero that stands for no answer looks like ruin and recovery, and moves a threshold."""
-    try:
-        rest = nonparametric(data.among(data.numbers["wealth"] > 0), choices._replace(scale="log"))
-    except InputError:
-        return
-    one, other = (verdict.details["crossing_interval"] for verdict in (whole, rest))
-    if whole.found != rest.found or (whole and (one[0] > other[1] or other[0] > one[1])):
-        finding = f"a threshold at {threshold_text(rest)}" if rest else "no threshold"
+def _caveats_on_thresholds(data: Observations, whole: Verdict, choices: Choices) -> Iterator[str]:
+    """Where another defensible choice gives another answer."""
+    is_positive = data.numbers["wealth"] > 0
+    if whole.details["knee"] and is_positive.any():
+        rest = _differing(whole, data.among(is_positive), choices._replace(scale="log"))
+        if rest is not None:
+            yield (
+                f"Zeros and debts decide the test of a threshold: without them, {_finding(rest)}. "
+                "If they are real, they belong in it, and leaving them out hides the ruined. Check "
+                "how the survey coded no answer, and with debts compare --scale level."
+            )
+    if choices.wave_effects is None and (
+        raw := _differing(whole, data, choices._replace(wave_effects=False))
+    ):
         yield (
-            f"Zeros and debts decide the test of a threshold: without them, nonparametric finds "
-            f"{finding} (p = {rest.details['p_value']:.2g}). If they are real, they belong in it, "
-            "and leaving them out hides the ruined. Check how the survey coded no answer."
+            f"Common growth decides the test of a threshold: with it left in, {_finding(raw)}. "
+            "If values are real, that is the answer to use: give --no-wave-effects. If they are "
+            "nominal, give --deflator too, or --wave-effects."
         )
+
+
+def _differing(whole: Verdict, data: Observations, choices: Choices) -> Verdict | None:
+    try:
+        other = nonparametric(data, choices)
+    except InputError:
+        return None
+    if not (whole and other):
+        return other if whole.found != other.found else None
+    (low, high), (lowest, highest) = (v.details["crossing_interval"] for v in (whole, other))
+    return other if low > highest or lowest > high else None
+
+
+def _finding(verdict: Verdict) -> str:
+    finding = f"a threshold at {threshold_text(verdict)}" if verdict else "no threshold"
+    return f"nonparametric finds {finding}, with p = {verdict.details['p_value']:.2g}"

@@ -12,7 +12,7 @@ from .bootstrap import FEWEST_CLUSTERS, demeaned, quantile
 from .builtin import Choices, TooLittleData, column, outcome
 from .crossings import Crossing, band, could_hide, crossings, p_value
 from .curves import Curve, Pairs
-from .scales import Scale, scale_of
+from .scales import Scale, has_windfall, scale_of
 from .strategy import Verdict
 
 # A threshold that matters moves wealth by this share of its standard deviation between waves.
@@ -48,7 +48,15 @@ def transfer(data: Observations, choices: Choices) -> Verdict:
     pairs = Pairs(
         start[kept], change[kept] / years, years, data.weight[rows], data.cluster[rows], False
     )
-    return _verdict(data, rows, scale, pairs, pairs.local())
+    verdict = _verdict(data, rows, scale, pairs, pairs.local())
+    has_controls = len(data.household_names) - household.size >= FEWEST_CLUSTERS
+    if has_controls or choices.wave_effects is False or "deflator" in data.columns:
+        return verdict
+    caveat = (
+        "has too few households without a transfer to take out inflation. Give --deflator, or "
+        "--no-wave-effects if values are real."
+    )
+    return Verdict(verdict.found, verdict.details | {"caveat": caveat})
 
 
 def require_movement(data: Observations) -> None:
@@ -60,9 +68,10 @@ def _between_waves(data: Observations, choices: Choices) -> tuple[Scale, Pairs, 
     require_movement(data)
     scale, relative = scale_of(data, choices), choices.wave_effects is not False
     scaled = scale.of(data.numbers["wealth"], data.wave)
-    kept = _central(scaled[data.ends - 1], data.change(scaled), data.weight[data.ends])
-    rows, years = data.ends[kept], data.change(data.time)[kept]
-    growth, weight = data.change(scaled)[kept] / years, data.weight[rows]
+    ends = data.ends[~has_windfall(data)[data.ends]]  # A gift is no growth.
+    rows = ends[_central(scaled[ends - 1], scaled[ends] - scaled[ends - 1], data.weight[ends])]
+    years, weight = data.time[rows] - data.time[rows - 1], data.weight[rows]
+    growth = (scaled[rows] - scaled[rows - 1]) / years
     if relative:
         growth = demeaned(growth, data.wave[rows], weight)
     return scale, Pairs(scaled[rows - 1], growth, years, weight, data.cluster[rows], relative), rows

@@ -8,17 +8,18 @@ from scipy.ndimage import gaussian_filter1d
 
 from ...pde.base.arrays import Flags, Floats, Integers
 from ...pde.base.errors import InputError
-from ..surveys.heaps import in_heaps, largest_heap, shares_the_top
+from ..surveys.heaps import in_heaps, largest_heap, shares_the_top, spread_over_gaps
 from ..surveys.observations import Observations
 from .bootstrap import DRAWS, quantile, resampled_sums
 from .builtin import TOO_LITTLE, Choices, TooLittleData, outcome
 from .dynamics import require_movement
-from .scales import scale_of
+from .scales import is_skewed, scale_of
 from .strategy import Verdict
 
 _BINS, _STATES = 256, 10
 # With fewer effective households than this, a test that finds one peak says little.
 _FEW = 300
+_FEWEST_VALUES = 10
 
 
 def bimodality(data: Observations, choices: Choices) -> Verdict:
@@ -31,10 +32,10 @@ def bimodality(data: Observations, choices: Choices) -> Verdict:
     first = first[~_is_top_coded(data)[first]]
     wealth, scale = _comparable(data, choices, np.unique(data.wave[first]).size > 1)
 
-    def test(rows: Integers) -> Verdict:
+    def test(wealth: Floats, rows: Integers) -> Verdict:
         return _silverman(data, rows, wealth[rows], scale)
 
-    return _unless_heaped(test, data, first, [first])
+    return _judged(test, data, wealth, first, [first])
 
 
 def quah(data: Observations, choices: Choices) -> Verdict:
@@ -51,16 +52,13 @@ def quah(data: Observations, choices: Choices) -> Verdict:
     if lower >= upper:
         raise InputError("needs wealth that differs between households")
     edges = np.linspace(lower, upper, _STATES - 1)
-    state = np.searchsorted(edges, relative, side="right")
 
-    def test(ends: Integers) -> Verdict:
+    def test(wealth: Floats, ends: Integers) -> Verdict:
+        state = np.searchsorted(edges, wealth, side="right")
         move = state[ends - 1] * _STATES + state[ends]
         sums = resampled_sums(data.cluster[ends], move, _STATES**2, data.weight[None, ends])
         matrix, limit = _transitions(sums.reshape(-1, _STATES, _STATES))
-        inner = limit[:, 1:-1]
-        left = np.maximum.accumulate(inner, 1)
-        right = np.maximum.accumulate(inner[:, ::-1], 1)[:, ::-1]
-        has_valley = (np.minimum(left, right) - inner).max(axis=1) > 1e-6
+        has_valley = _has_valley(limit[:, 1:-1])
         details = {
             "share_of_draws": has_valley[1:].mean(),
             "edges": edges,
@@ -72,7 +70,7 @@ def quah(data: Observations, choices: Choices) -> Verdict:
         is_vague = np.unique(data.household[ends]).size < _FEW or has_valley[1:].mean() > 0.8
         return outcome(data, ends, p, details, is_vague=bool(is_vague), pairs=ends.size)
 
-    return _unless_heaped(test, data, data.ends, [data.ends - 1, data.ends])
+    return _judged(test, data, relative, data.ends, [data.ends - 1, data.ends])
 
 
 def _comparable(data: Observations, choices: Choices, across_waves: bool) -> tuple[Floats, str]:
@@ -91,24 +89,43 @@ def _comparable(data: Observations, choices: Choices, across_waves: bool) -> tup
     return wealth, "level"
 
 
-def _unless_heaped(
-    test: Callable[[Integers], Verdict], data: Observations, rows: Integers, read: list[Integers]
+def _has_valley(shares: Floats) -> Flags:
+    """Whether each draw (rows) has the sample's deepest valley. Noise always has one somewhere."""
+    own = shares[0]
+    left, right = np.maximum.accumulate(own), np.maximum.accumulate(own[::-1])[::-1]
+    valley = int(np.argmax(np.minimum(left, right) - own))
+    peaks = [np.argmax(own[: valley + 1]), valley + np.argmax(own[valley:])]
+    return np.asarray(shares[:, peaks].min(axis=1) - shares[:, valley] > 1e-6)
+
+
+def _judged(
+    test: Callable[[Floats, Integers], Verdict],
+    data: Observations,
+    wealth: Floats,
+    rows: Integers,
+    read: list[Integers],
 ) -> Verdict:
-    """A rejection stands only if it does without the heaps among the rows that the test reads."""
-    verdict = test(rows)
+    """A rejection must hold with rounding undone, and without the heaps in the rows it `read`."""
+    verdict, given = test(wealth, rows), data.numbers["wealth"]
+    if np.unique(given[:100_000]).size < _FEWEST_VALUES:
+        raise InputError(f"needs {_FEWEST_VALUES} different values of wealth")
     if not verdict:
-        return verdict
-    is_heaped = in_heaps(data.numbers["wealth"], data.wave)
+        # Levels squeeze skewed wealth into a few classes, where two peaks look like one.
+        is_blind = (
+            verdict.details["scale"] == "level" and "wealth" not in data.logs and is_skewed(data)
+        )
+        return Verdict(False, verdict.details | {"answer": TOO_LITTLE}) if is_blind else verdict
+    is_heaped, unrounded = in_heaps(given, data.wave), spread_over_gaps(wealth, data.wave)
     is_clear = ~np.any([is_heaped[each] for each in read], axis=0)
-    if is_clear.all():
+    if is_clear.all() and np.mean(unrounded != wealth) < 0.1:
         return verdict
     with contextlib.suppress(InputError):
-        if test(rows[is_clear]):
+        if test(unrounded, rows) and (is_clear.all() or test(unrounded, rows[is_clear])):
             return verdict
-    heap = largest_heap(data, np.unique(np.concatenate([each[is_heaped[each]] for each in read])))
     caveat = (
-        f"rejects, but {heap}, and it does not without such heaps. Rounding, imputation or a "
-        "borrowing limit makes peaks of its own, so this counts as no finding."
+        f"rejects, but {largest_heap(data, np.unique(np.concatenate(read)))}, and it does not "
+        "without such heaps. Rounding, imputation or a borrowing limit makes peaks of its own, so "
+        "this counts as no finding."
     )
     return Verdict(False, verdict.details | {"answer": TOO_LITTLE, "caveat": caveat})
 

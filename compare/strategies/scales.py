@@ -44,10 +44,10 @@ class Scale:
 
 
 def scale_of(data: Observations, choices: Choices, untreated: Flags | None = None) -> Scale:
-    """Common growth is that of the `untreated` rows, or else of all."""
+    """Common growth is that of the `untreated` rows, or else of all without a windfall."""
     wealth, are_logs = data.numbers["wealth"], "wealth" in data.logs
-    among = np.ones(wealth.size, dtype=bool) if untreated is None else untreated
-    in_logs = choices.scale == "log" if choices.scale else not are_logs and _is_skewed(data)
+    among = ~has_windfall(data) if untreated is None else untreated
+    in_logs = choices.scale == "log" if choices.scale else not are_logs and is_skewed(data)
     index = np.ones(data.wave.max() + 1)
     if choices.wave_effects is not False:
         sizes = np.exp(wealth) if are_logs else wealth
@@ -57,10 +57,16 @@ def scale_of(data: Observations, choices: Choices, untreated: Flags | None = Non
     if wealth.min() > 0:
         return Scale("log", index)
     sizes = np.abs(wealth / index[data.wave])
-    return Scale("asinh", index, knee=float(np.quantile(sizes[sizes > 0], 0.1)))
+    # Where many pass through zero, a sharp bend there would make crossings of its own.
+    rank = min(0.1 + 3 * np.mean(wealth < 0), 0.95)
+    return Scale("asinh", index, knee=float(np.quantile(sizes[sizes > 0], rank)))
 
 
-def _is_skewed(data: Observations) -> bool:
+def has_windfall(data: Observations) -> Flags:
+    return np.nan_to_num(data.numbers.get("windfall", np.zeros(data.time.size))).astype(bool)
+
+
+def is_skewed(data: Observations) -> bool:
     """Whether wealth within a wave has a long upper tail, or spans a factor of four."""
     sizes = np.bincount(data.wave, np.abs(data.numbers["wealth"])) / np.bincount(data.wave)
     relative = data.numbers["wealth"] / np.where(sizes > 0, sizes, 1)[data.wave]
@@ -77,8 +83,9 @@ def _common_growth(data: Observations, wealth: Floats, among: Flags, *, geometri
         old, new = _size(before, early, geometric), _size(after, late, geometric)
         return new / old if old > 0 and new > 0 else 1.0
 
-    index, usable = np.ones(data.wave.max() + 1), among & ((wealth > 0) | (not geometric))
-    rows, ends = np.flatnonzero(usable), data.ends[usable[data.ends] & usable[data.ends - 1]]
+    index, usable = np.ones(data.wave.max() + 1), (wealth != 0) | (not geometric)
+    rows = np.flatnonzero(usable & among)
+    ends = data.ends[(usable & among)[data.ends] & usable[data.ends - 1]]
     of_wave, links = (pd.Series(each).groupby(data.wave[each]) for each in (rows, ends))
     for wave in range(1, index.size):
         if len(links.indices.get(wave, ())) >= _FEWEST_LINKS:
@@ -95,7 +102,7 @@ def _common_growth(data: Observations, wealth: Floats, among: Flags, *, geometri
 
 
 def _size(wealth: Floats, weight: Floats, geometric: bool) -> float:
-    if geometric:
-        return float(np.exp(np.average(np.log(wealth), weights=weight)))
     sizes = np.abs(wealth)
+    if geometric:
+        return float(np.exp(np.average(np.log(sizes), weights=weight)))
     return float(np.average(np.minimum(sizes, np.quantile(sizes, 0.99)), weights=weight))

@@ -43,6 +43,7 @@ def _suspects(values: Floats) -> Iterator[tuple[float, int]]:
     lowest, highest = others.min(), others.max()
     codes, counts = np.unique(values[is_spelt], return_counts=True)
     is_apart = np.maximum(lowest - codes, codes - highest) > 0.1 * np.abs(codes)
+    is_apart &= (counts > 1) | (codes < 0) | (codes > 100)  # One herd of 96 is no code.
     is_odd = is_apart | stand_out(counts, values)
     yield from zip(codes[is_odd][:5].tolist(), counts[is_odd].tolist(), strict=False)
     for end in (lowest, highest):

@@ -41,6 +41,19 @@ def in_heaps(values: Floats, wave: Integers) -> Flags:
     return is_heaped
 
 
+def spread_over_gaps(values: Floats, wave: Integers) -> Floats:
+    """With tied values spread evenly halfway to their wave's next values, as before rounding."""
+    spread, uniform = values.copy(), np.random.default_rng(0).random(values.size)
+    for rows in _rows_by_wave(wave).values():
+        levels, which, counts = np.unique(values[rows], return_inverse=True, return_counts=True)
+        if levels.size > 1:
+            padded = np.pad(levels, 1, mode="reflect", reflect_type="odd")
+            edges = (padded[1:] + padded[:-1]) / 2
+            drawn = edges[which] + uniform[rows] * np.diff(edges)[which]
+            spread[rows] = np.where(counts[which] > 1, drawn, values[rows])
+    return spread
+
+
 def largest_heap(data: Observations, rows: Integers) -> str:
     """Words for the wealth that most of these rows share within one wave."""
     counts = pd.DataFrame({"wealth": data.numbers["wealth"][rows], "wave": data.wave[rows]})
@@ -72,13 +85,21 @@ def _piles(data: Observations, values: Floats) -> dict[str, tuple[float, int]]:
     counts = np.bincount(data.wave, at_top).astype(np.int64)
     for wave in np.flatnonzero(counts >= 5)[:100].tolist():
         inside = values[data.wave == wave]
-        if stand_out(counts[[wave]], inside)[0]:
+        if _is_pile(inside):
             piles[f" in {data.wave_name(wave)}"] = float(inside.max()), int(counts[wave])
     top, count = float(values.max()), int(np.sum(values == values.max()))
     is_common = all(value == top for value, _ in piles.values())
-    if top and is_common and (len(piles) > 1 or stand_out(np.array([count]), values)[0]):
+    if top and is_common and (len(piles) > 1 or _is_pile(values)):
         return {"": (top, count)}
     return piles
+
+
+def _is_pile(values: Floats) -> bool:
+    """In head counts the last value is common, but so is the one beside it."""
+    is_top = values == values.max()
+    if not stand_out(is_top.sum(keepdims=True), values)[0]:
+        return False
+    return bool(is_top.sum() > 3 * np.sum(values == values[~is_top].max()))
 
 
 def _lone_heaps(data: Observations) -> Iterator[str]:

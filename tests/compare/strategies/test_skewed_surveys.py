@@ -146,7 +146,7 @@ def test_wealth_that_never_moves_has_no_dynamics_to_test(cases):
             "too little data",
             "too few to rule one out",
         ),
-        ({"households": 3000}, "nothing found", "one stable crossing"),
+        ({"households": 3000}, "nothing found", "does not rule out"),
     ],
 )
 def test_a_small_panel_does_not_pass_for_one_without_a_threshold(design, answer, words):
@@ -180,3 +180,45 @@ def test_a_transfer_finds_the_threshold_under_inflation():
     found = compare.diagnose(frame[["household", "year", "wealth", "gift"]], windfall="gift")
     low, high = found.verdicts["transfer"].details["crossing_interval"]
     assert 0.8 * THRESHOLD < low < high < 1.25 * THRESHOLD
+
+
+@pytest.mark.filterwarnings("ignore:.*rejects, but")
+@pytest.mark.parametrize("name", ["bimodality", "quah"])
+@pytest.mark.parametrize(
+    "coarse",
+    [
+        pytest.param(lambda w: w.map(lambda v: float(f"{v:.0e}")), id="one digit"),
+        pytest.param(lambda w: np.ceil(w / 400), id="head counts"),
+    ],
+)
+def test_wealth_on_a_lattice_has_no_twin_peaks(name, coarse):
+    frames = (wealth_of(seed=seed, inflation=0) for seed in SEEDS[:20])
+    found = [compare.STRATEGIES[name](f.assign(wealth=coarse(f["wealth"]))) for f in frames]
+    assert sum(map(bool, found)) <= 4
+
+
+def test_twin_peaks_outlast_rounding():
+    frame = wealth_of(a_threshold, burn_in=10, inflation=0)
+    assert compare.STRATEGIES["bimodality"](frame.assign(wealth=np.ceil(frame["wealth"] / 50)))
+
+
+def test_a_gift_is_no_growth():
+    frame = wealth_of(a_threshold, inflation=0, years=(2010, 2012), households=4000)
+    frame["gift"] = 500.0 * (frame["household"] % 2) * (frame["year"] == 2012)
+    found = compare.diagnose(frame.eval("wealth = wealth + gift"), windfall="gift")
+    assert found.verdicts["nonparametric"].details["crossing"] == pytest.approx(THRESHOLD, rel=0.15)
+
+
+def test_a_threshold_that_most_are_below_is_told_when_common_growth_hides_it():
+    frame = wealth_of(a_threshold, inflation=0, households=8000, error=0, years=(2010, 2012))
+    start = frame.groupby("household")["wealth"].transform("first")
+    frame = frame[(start > 300) & ((start < 900) | (frame["household"] % 12 == 0))]
+    with pytest.warns(pde.AccuracyWarning, match="Common growth decides.*--no-wave-effects"):
+        compare.diagnose(frame)
+    real = compare.diagnose(frame, wave_effects=False).verdicts["nonparametric"]
+    assert real.details["crossing"] == pytest.approx(THRESHOLD, rel=0.15)
+
+
+def test_debts_alone_can_be_tested_in_logs():
+    frame = wealth_of().eval("wealth = -wealth")
+    assert compare.diagnose(frame, scale="log").answers["nonparametric"] == "nothing found"
