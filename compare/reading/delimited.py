@@ -51,6 +51,13 @@ def delimited_source(content: bytes, title: str, expected: Collection[str] | Non
     if delimiter == " ":
         body = memoryview(re.sub(rb"(?m)^ +| +(?= |\r?$)", b"", body))
         names = [name for name in names if name not in ("", "#")]
+    below = [row for n in range(above, len(opening) - 1) if (row := cells(n, delimiter))]
+    if expected is None and len(below) > 1 and not any(row[-1] for row in below):
+        names.pop()  # Every line ends in the delimiter.
+    # R's write.table begins each row with its quoted name, and gives that column no header.
+    is_quoted = all(text.startswith(b'"') for text in opening[line : line + 2])
+    if is_quoted and below and all(len(row) == len(names) + 1 and row[-1] for row in below):
+        names.insert(0, "")
     table = _Body(body, title, delimiter, len(names), first_line=above + 1)
     return Source(
         title=title, names=names, fetch=table.fetch, place=table.place, delimiter=delimiter

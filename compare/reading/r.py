@@ -29,6 +29,7 @@ def r_source(content: bytes, title: str, expected: Collection[str]) -> Source:
         "data.frame": lambda columns, _: _source(columns, title),
         "Date": lambda days, _: pd.to_datetime(_floats(days), unit="D"),
         "POSIXct": _moments,
+        "POSIXlt": _days,
         "integer64": _long_integers,
         "haven_labelled": _labelled,
         "labelled": _labelled,
@@ -73,6 +74,11 @@ def _floats(values: Any) -> Any:
 def _moments(seconds: Any, attributes: Attributes) -> Any:
     zone = str(next(iter(attributes.get("tzone", ())), "")) or "UTC"
     return pd.to_datetime(_floats(seconds), unit="s", utc=True).tz_convert(zone).tz_localize(None)
+
+
+def _days(parts: Mapping[str, Any], _: Attributes) -> Any:
+    year, month, day = (_floats(parts[name]) for name in ("year", "mon", "mday"))
+    return pd.to_datetime(pd.DataFrame({"year": 1900 + year, "month": month + 1, "day": day}))
 
 
 def _long_integers(bits: Any, _: Attributes) -> Any:

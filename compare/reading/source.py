@@ -65,7 +65,7 @@ class Source:
     @property
     def lacks_header(self) -> bool:
         """Whether the row that was taken for the names holds numbers."""
-        return sum(map(is_numeral, self.names)) > 1
+        return sum(map(is_numeral, self.names)) + ("" in self.names[1:]) > 1
 
     def renamed(self, names: Sequence[str]) -> "Source":
         if len(names) != len(self.names):

@@ -44,13 +44,14 @@ def test_an_r_file_must_hold_one_fitting_frame(name, message):
         columns(FROM_R / name)
 
 
-@pytest.mark.parametrize("compress", [False, True])
-def test_spsss_dates_labels_and_declared_codes_arrive(tmp_path, compress):
+@pytest.mark.parametrize(("compress", "form"), [(False, "DATETIME20"), (True, "MOYR8")])
+def test_spsss_dates_labels_and_declared_codes_arrive(tmp_path, compress, form):
     frame = pd.DataFrame({"date": DATES, "wealth": [10, 11, -8, 20, -99, 24.0]})
     pyreadstat.write_sav(
         frame,
         tmp_path / "a.sav",
         compress=compress,
+        variable_format={"date": form},
         missing_ranges={"wealth": [-99]},
         variable_value_labels={"wealth": {-8: "Refusé"}},
     )
