@@ -9,6 +9,8 @@ from ...pde.base.arrays import Flags, Floats, Integers
 from ..surveys.observations import Observations
 from .regression import Fits, Regression, Sampling, ratio_by_group
 
+EARLIER = "k(t-2)"
+
 
 class Grouping(NamedTuple):
     """The group of each row, and of each pair of successive waves."""
@@ -86,7 +88,7 @@ def instrument(data: Observations) -> tuple[str, Flags, Floats]:
     has_before, has_after = data.follows[ends - 1], np.append(data.follows, False)[ends + 1]
     if np.any(has_before & has_after):
         return "k(t+1) - k(t-2)", has_before & has_after, wealth[ends + 1] - wealth[ends - 2]
-    return "k(t-2)", has_before, wealth[ends - 2]
+    return EARLIER, has_before, wealth[ends - 2]
 
 
 def instrumented(data: Observations, by_wave: bool = False) -> Regression:

@@ -11,7 +11,7 @@ from ...pde.base.validation import whole_number
 from ..reading.source import plain
 from ..surveys.layout import Data, Layout, LayoutSettings
 from ..surveys.loading import load
-from .definitions import APC_LABELS, MPC_ESTIMATORS
+from .definitions import APC_LABELS, EARLIER, MPC_ESTIMATORS
 from .estimates import Apc, Estimates, Mpc
 from .groups import MOST_GROUPS, by_column, by_wealth, group_table
 from .overall import estimate_apc, estimate_mpc
@@ -106,11 +106,16 @@ def estimate(
         name: found for name in MPC_ESTIMATORS if (found := estimate_mpc(observed, name, by_wave))
     }
     for name, found in mpc.items():
-        # Otherwise the note beside the estimate is enough.
-        if found.first_stage and found.first_stage.F < _USELESS_F and math.prod(found.interval) > 0:
+        # Otherwise its note is enough. With three waves the instrument is all but always weak.
+        stage = found.first_stage
+        if (
+            stage
+            and stage.F < _USELESS_F
+            and math.prod(found.interval) > 0
+            and stage.instrument != EARLIER
+        ):
             warn(
-                f"The instrument of mpc.{name} is weak (F = {found.first_stage.F:.2g}), so its "
-                "error misleads."
+                f"The instrument of mpc.{name} is weak (F = {stage.F:.2g}), so its error misleads."
             )
     apc = {name: estimate_apc(observed, name) for name in APC_LABELS}
     keyed = {f"mpc.{n}": each for n, each in mpc.items()} | {

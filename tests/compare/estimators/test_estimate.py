@@ -239,11 +239,12 @@ def test_groups_are_named_in_full_and_blank_ones_are_counted(paper):
 
 @pytest.mark.filterwarnings("error:The instrument")
 def test_a_weak_instrument_is_noted_and_warned_of_only_if_it_looks_precise():
-    wealth = np.random.default_rng(0).normal(size=(200, 3)).cumsum(axis=1).ravel()
+    # Wealth that is all error around a lasting level: other waves say nothing of its change.
+    wealth = (np.random.default_rng(0).normal(size=(200, 4)) + np.arange(200)[:, None]).ravel()
     frame = pd.DataFrame(
-        {"id": np.repeat(range(200), 3), "year": [0, 1, 2] * 200, "wealth": wealth}
+        {"id": np.repeat(range(200), 4), "year": [0, 1, 2, 3] * 200, "wealth": wealth}
     )
-    noise = np.random.default_rng(1).normal(size=600)
+    noise = np.random.default_rng(1).normal(size=800)
     assert "weak" in compare.estimate(frame.assign(consumption=9 + noise)).mpc.iv.note
     with pytest.warns(pde.AccuracyWarning, match="mpc.iv is weak"):
         compare.estimate(frame.assign(consumption=9 + 0.1 * wealth + 1e-4 * noise))
