@@ -71,7 +71,7 @@ def outcomes(design: dict, seed: int) -> list[float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--surveys", type=int, default=400)
+    parser.add_argument("--surveys", type=int, default=300)
     parser.add_argument("--first-seed", type=int, default=100_000)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.surveys)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ...pde.base.arrays import Floats
+from ..reading.source import plain
 from .heaps import stand_out
 
 # What programs write for a missing number: R's integers, the limits of 32 and 64 bits, and Stata's
@@ -33,6 +34,16 @@ def undeclared_codes(items: Mapping[str, Floats]) -> Iterator[str]:
                 f"{name} is exactly {code:.15g} in {count:,} rows. If that means missing, "
                 f"declare it: --missing {code:.15g}."
             )
+
+
+def codes_above_all(name: str, values: Floats) -> Iterator[str]:
+    """For weights, prices and sizes, in which many rows rightly share a value such as 98."""
+    top = values.max()
+    if top in _LIKELY_CODES and top > 3 * values[values < top].max(initial=0) > 0:
+        yield (
+            f"{name} is exactly {top:.15g} in {np.sum(values == top):,} rows. If that means "
+            f"missing, declare it: --missing {plain(name)}={top:.15g}."
+        )
 
 
 def _suspects(values: Floats) -> Iterator[tuple[float, int]]:

@@ -80,7 +80,14 @@ def _long(source: Source, layout: Layout, groups: Sequence[str], notes: list[str
     """A table with no time, and with wealth in several numbered columns, is wide."""
     wealth, times = _spellings(layout, "wealth")[0], _spellings(layout, "time")
     waves = columns_by_wave(source, wealth)
-    if len(waves) < 2 or source.find(*times) is not None:
+    if source.find(*times) is not None:
+        return source
+    if len(waves) < 2:
+        if len(like := [name for name in source.names if plain(wealth) in plain(name)]) > 1:
+            raise InputError(
+                f"{source.title} has no time column, and the waves of {', '.join(like[:3])} cannot "
+                f"be told from their names. Rename them as {wealth}2010 or {wealth}_w1."
+            )
         return source
     roles = (role for role in (*_USUAL_NAMES, *_EXTRAS) if role != "id")
     stubs = [*(name for role in roles for name in _spellings(layout, role)), *groups, "weight"]
@@ -92,6 +99,11 @@ def _long(source: Source, layout: Layout, groups: Sequence[str], notes: list[str
             raise InputError(
                 f"{source.title} has {wealth} for each wave, but {name} only once. Give it for "
                 f"each wave, or do without: --{item} none."
+            )
+        if name in by_stub and not by_stub[name].keys() & waves.keys():
+            raise InputError(
+                f"{source.title} has {wealth} for the waves {', '.join(waves)}, but {name} for "
+                f"{', '.join(by_stub[name])}. Number them alike."
             )
     time = layout.time or ("year" if len(next(iter(waves))) >= 4 else "wave")
     first, *_, last = (source.names[position] for position in waves.values())

@@ -61,11 +61,12 @@ def largest_heap(data: Observations, rows: Integers) -> str:
     return f"wealth is exactly {wealth:.10g} in {count:,.0f} rows of {data.wave_name(int(wave))}"
 
 
-def heap_caveats(data: Observations) -> Iterator[str]:
+def heap_caveats(data: Observations, *, trimmed: float) -> Iterator[str]:
+    """A pile that is well within the `trimmed` share of a tail is dealt with."""
     for name in (name for name in ITEMS if name in data.numbers):
         for sign, end, kind in ((1, "largest", "top-coded"), (-1, "smallest", "given a floor")):
-            if piles := _piles(data, sign * data.numbers[name]):
-                count = sum(rows for _, rows in piles.values())
+            piles = _piles(data, sign * data.numbers[name])
+            if (count := sum(rows for _, rows in piles.values())) > 0.7 * trimmed * data.time.size:
                 where = ", ".join(f"{sign * v:.7g}{when}" for when, (v, _) in [*piles.items()][:4])
                 yield (
                     f"{name} has its {end} value, {where}{', ...' * (len(piles) > 4)}, in "

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ...pde.base.arrays import Integers
 from .observations import Observations
 
 _FEW_LINKED = 0.25
@@ -20,28 +21,40 @@ def linkage_caveats(data: Observations) -> Iterator[str]:
             "follows households rests on those. If the survey is a panel, its ids may change "
             "between waves: name the one that lasts with --id."
         )
-    if (share := share_unmoved(data)) > 0.5:
+    unmoved, pairs = _unmoved(data)
+    if waves := [
+        data.wave_name(int(w)) for w in np.flatnonzero(unmoved > np.maximum(pairs / 2, 10))
+    ]:
+        share = unmoved.sum() / pairs.sum()
         yield (
-            f"wealth does not move in {share:.0%} of pairs of waves, but for a factor that all "
-            "share. If it was measured once or carried forward, keep the waves that measured it."
+            f"wealth does not move in {share:.0%} of pairs of waves, and mostly not into "
+            f"{', '.join(waves[:4])}, but for a factor that all share. If it was measured once or "
+            "carried forward, keep the waves that measured it."
         )
     yield from _strangers(data)
 
 
 def share_unmoved(data: Observations) -> float:
-    """Among pairs of waves with any wealth, those that it leaves as it was, or as re-priced."""
+    unmoved, pairs = _unmoved(data)
+    return (
+        float(unmoved.sum() / pairs.sum())
+        if pairs.sum() >= 10 * np.count_nonzero(pairs) > 0
+        else 0.0
+    )
+
+
+def _unmoved(data: Observations) -> tuple[Integers, Integers]:
+    """By wave, the pairs whose wealth is as it was or only re-priced, and all with any wealth."""
     ends, wealth = data.ends[:_MOST_PAIRS], data.numbers["wealth"]
     ends = ends[(wealth[ends] != 0) | (wealth[ends - 1] != 0)]
-    _, wave, pairs = np.unique(data.wave[ends], return_inverse=True, return_counts=True)
-    if ends.size < 10 * max(pairs.size, 1):
-        return 0.0
+    wave = data.wave[ends]
+    pairs = np.bincount(wave)
     with np.errstate(divide="ignore"):
         ratio = wealth[ends] / wealth[ends - 1]
-    medians = ratio[np.lexsort((ratio, wave))][np.cumsum(pairs) - (pairs + 1) // 2]
-    is_repriced = (
-        np.isclose(ratio, medians[wave], rtol=1e-5, atol=0) & (ratio > 0) & (ratio < np.inf)
-    )
-    return float(np.mean((ratio == 1) | is_repriced))
+    middle = np.cumsum(pairs) - (pairs + 1) // 2
+    median = ratio[np.lexsort((ratio, wave))][middle[wave]]
+    is_repriced = np.isclose(ratio, median, rtol=1e-5, atol=0) & (ratio > 0) & (ratio < np.inf)
+    return np.bincount(wave[(ratio == 1) | is_repriced], minlength=pairs.size), pairs
 
 
 def _strangers(data: Observations) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """Amounts in the units that estimates need: levels, per year, in one wave's prices, per head."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -42,7 +42,7 @@ def is_flow(role: str) -> bool:
 def in_levels(
     numbers: dict[str, Floats], names: Mapping[str, str], layout: Layout
 ) -> dict[str, Floats]:
-    """With the items that are declared as natural logs turned back."""
+    """With the items that are declared as logs turned back."""
     items = [item for item in ITEMS if item in numbers]
     known = {plain(names[item]): item for item in items} | {item: item for item in items}
     declared = [
@@ -55,19 +55,32 @@ def in_levels(
                 f"{names[item]} reaches {largest:.6g}, so it is no logarithm. Leave it out of "
                 "--logs, or declare that value as missing."
             )
-    return numbers | {item: np.exp(numbers[item]) for item in logs}
+    return numbers | {item: _inverse(names[item])(numbers[item]) for item in logs}
+
+
+def _inverse(column: str) -> Callable[[Floats], Floats]:
+    """Logs are natural, unless the column's name says otherwise."""
+    if re.search("ihs|asinh|arcsinh", column.lower()):
+        return np.sinh
+    is_decimal = re.search(r"log_?10(?!\d)|^lg", column.lower())
+    return (lambda logs: 10**logs) if is_decimal else np.exp
 
 
 def seeming_logs(numbers: Mapping[str, Floats], names: Mapping[str, str]) -> Iterator[str]:
-    """The items that look like logs: by name and size, or by all being small, even and alike."""
+    """The items that look like logs: small, and by name, or narrow and alike or dwarfed."""
     items = [item for item in ITEMS if item in numbers]
     small = [item for item in items if np.abs(numbers[item]).max() < _LARGEST_LOG]
-    is_alike = len(small) == len(items) > 1
-    if is_alike:
-        low, middle, high = np.quantile([numbers[i][:100_000] for i in items], [0.1, 0.5, 0.9], 1)
-        is_even = (high - middle < 1.5 * (middle - low)) & (high < 2 * low)
-        is_alike = is_even.all() and max(4, middle.max() / 1.5) < middle.min()
-    yield from (item for item in small if is_alike or _LOG_NAME.search(names[item].lower()))
+    sample = np.array([numbers[item][:100_000] for item in items])
+    low, middle, high = np.quantile(sample, [0.1, 0.5, 0.9], axis=1)
+    is_narrow = (middle > 4) & (high < 2 * low) & (sample % 1 != 0).any(axis=1)
+    is_narrow &= sample.shape[1] >= 30
+    are_alike = (
+        len(small) == len(items) > 1 and is_narrow.all() and middle.max() < 1.5 * middle.min()
+    )
+    for index, item in enumerate(items):
+        is_dwarfed = is_narrow[index] and middle.max() > 30 * middle[index]
+        if item in small and (are_alike or is_dwarfed or _LOG_NAME.search(names[item].lower())):
+            yield item
 
 
 def divided(numbers: Mapping[str, Floats], divisor: Floats) -> dict[str, Floats]:

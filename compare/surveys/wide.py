@@ -37,16 +37,15 @@ def columns_by_wave(source: Source, stub: str) -> Waves:
 def lengthened(source: Source, varying: Mapping[str, Waves], time: str | None) -> Source:
     """One row for each household and wave. The other columns repeat, and `time` names the wave."""
     waves = sorted({wave for each in varying.values() for wave in each}, key=lambda w: (len(w), w))
-    taken = {position for each in varying.values() for position in each.values()}
     constant = [
         position
         for position, name in enumerate(source.names)
-        if position not in taken and plain(name) not in map(plain, varying)
+        if plain(name) not in map(plain, varying)
     ]
     # For each new column, the old one that fills each wave.
     sources = [[each.get(wave) for wave in waves] for each in varying.values()]
     sources += [[position] * len(waves) for position in constant]
-    rows = len(source.fetch([min(taken)])[0])
+    rows = len(source.fetch([0])[0])
 
     def fetch(positions: Sequence[int]) -> list["pd.Series[Any]"]:
         real = [position for position in positions if position < len(sources)]

@@ -66,3 +66,29 @@ def test_a_wave_of_blank_rows_is_noted_and_not_bridged():
     data = read(frame.assign(wealth=frame["wealth"].mask(frame["year"] == 2012)))
     assert data.ends.size == 1000
     assert data.notes == ("No row of 2012 is complete, and no difference spans it.",)
+
+
+def at(frame, year, name, values):
+    return frame.assign(**{name: frame[name].mask(frame["year"] == year, values)})
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda f: at(f, 2015, "wealth", f["wealth"].shift()), "mostly not into 2015"),
+        (lambda f: at(f, 2012, "income", 0), "income is 0 in every row of 2012"),
+        (lambda f: f.eval("year = 12 * (year - 1960)"), "36 years apart"),
+        (lambda f: f.assign(wealth=np.log(f["wealth"])), "wealth: these look like logs"),
+        (lambda f: f.assign(size=f["size"].mask(f.index % 41 == 0, 99)), "--missing size=99"),
+    ],
+)
+def test_a_spoilt_wave_or_column_is_named(spoil, message):
+    frame = survey().assign(size=lambda f: 1 + f.index % 9)
+    with pytest.warns(pde.AccuracyWarning, match=message):
+        load(spoil(frame), Layout(per_head="size"))
+
+
+def test_a_top_code_that_is_trimmed_is_not_told():
+    frame = survey(inflation=0)
+    capped = frame.assign(wealth=frame["wealth"].clip(upper=frame["wealth"].quantile(0.97)))
+    assert load(capped, Layout(trim=0.05)).numbers["wealth"].max() < capped["wealth"].max()

@@ -93,3 +93,28 @@ def test_a_wide_tables_faults_are_named(long):
 def test_numbered_parts_of_wealth_in_a_long_table_are_not_waves(long):
     with pytest.raises(pde.InputError, match="no column 'wealth'"):
         mpc(long.rename(columns={"wealth": "wealth1", "size": "wealth2"}))
+
+
+def test_a_wide_table_may_weight_every_wave_by_the_first(long):
+    wide = widened(long, "{item}{wave}", [2010, 2011, 2012]).assign(weight2010=1.5)
+    assert load(wide, Layout(weight="weight2010")).weight.tolist() == [1.5] * len(long)
+
+
+def test_waves_that_cannot_be_told_from_the_names_are_refused(long):
+    with pytest.raises(pde.InputError, match="Rename them as wealth2010"):
+        mpc(widened(long, "{item}_{wave}", ["base", "mid", "end"]))
+    wide = widened(long, "{item}{wave}", [2010, 2011, 2012])
+    with pytest.raises(pde.InputError, match="Number them alike"):
+        mpc(wide.rename(columns=lambda name: name.replace("consumption20", "consumption")))
+
+
+def test_rs_row_names_and_a_closing_delimiter_are_no_columns(long, tmp_path):
+    long.set_axis(long.index.astype(str)).to_csv(
+        tmp_path / "a.txt", sep=" ", index_label=False, quoting=2
+    )
+    long.assign(end=None).to_csv(tmp_path / "b.csv", header=False, index=False)
+    assert (
+        mpc(tmp_path / "a.txt")
+        == mpc(tmp_path / "b.csv", columns=[*long])
+        == pytest.approx(mpc(long))
+    )

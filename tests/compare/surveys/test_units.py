@@ -122,3 +122,10 @@ def test_tails_are_those_of_all_waves_once_inflation_is_taken_out():
 def test_settings_that_cannot_hold_are_refused(layout, message):
     with pytest.raises(pde.InputError, match=message):
         load(survey(households=30), Layout(**layout))
+
+
+@pytest.mark.parametrize(("name", "transform"), [("ihs_k", np.arcsinh), ("log10_k", np.log10)])
+def test_a_columns_name_says_which_log_it_is(name, transform):
+    frame = survey(households=30)
+    data = load(frame.assign(**{name: transform(frame["wealth"])}), Layout(wealth=name, logs=name))
+    np.testing.assert_allclose(data.numbers["wealth"], frame["wealth"])
