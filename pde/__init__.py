@@ -7,7 +7,7 @@ from .hjb.liquidity import Liquidity
 from .hjb.published import solve_as_published
 from .hjb.solution import Solution
 from .hjb.solver import solve
-from .markov.diffusion import Diffusion, State, Stopping
+from .markov.diffusion import Diffusion, Jump, State, Stopping
 from .markov.distribution import Distribution
 from .markov.targets import Target
 from .model.config import read_config
@@ -18,6 +18,7 @@ __all__ = [
     "Diffusion",
     "Distribution",
     "InputError",
+    "Jump",
     "Liquidity",
     "NumericalError",
     "Parameters",

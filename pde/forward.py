@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from .base.validation import number, times
+from .markov import resting
 from .markov.chain import Chain
 from .markov.distribution import Distribution
 from .markov.relaxation import mixing_time, relaxation_time
@@ -78,7 +79,11 @@ def evolve(
         return [chain.distribution(moment.mass) for moment in moments]
 
     fine, coarse = path(process.chain), path(process.coarser)
-    gaps = [a.distance(b) for a, b, time in zip(fine, coarse, wanted, strict=True) if time > 0]
+    gaps = [
+        resting.distance(process.diffusion, a, b)
+        for a, b, time in zip(fine, coarse, wanted, strict=True)
+        if time > 0
+    ]
     warn_if_rough("the cumulative shares", max(gaps, default=0))
     return fine
 

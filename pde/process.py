@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .base.arrays import Floats
+from .base.arrays import Floats, thinned
 from .base.errors import InputError, warn
 from .hjb.solution import Solution, coarser_diffusion
 from .markov.chain import Chain
 from .markov.diffusion import Diffusion, State, locate
 from .markov.distribution import Distribution
+from .markov.resting import distance
 
 Model = Solution | Diffusion
 Start = State | Distribution
@@ -47,12 +48,16 @@ class Process:
     def chain(self) -> Chain:
         if isinstance(self.model, Solution):
             return Chain(self.diffusion)
-        for cells in (2**power for power in range(11, 17)):
-            grid = _subdivided(self.diffusion.grid, cells)
+        # Jumps in wealth join distant nodes, and elimination then costs far more.
+        for cells in (2**power for power in range(11, 13 if self.diffusion.jumps else 17)):
+            grid = self.diffusion.grid
+            grid = _subdivided(thinned(grid, cells) if self.diffusion.jumps else grid, cells)
             chain = Chain(self.diffusion, _focused(grid, self._focus))
-            error = _spread_limit(chain).distance(_spread_limit(_halved(chain)))
+            error = distance(self.diffusion, spread_limit(chain), spread_limit(_halved(chain)))
             if error < 1e-4:
                 return chain
+        if self.diffusion.jumps and error < 1e-3:
+            return chain
         warn(
             f"Even {chain.grid.size:,} nodes leave an error of about {error:.1g} in the "
             "distribution function. Narrow the diffusion's grid to where households go."
@@ -79,11 +84,11 @@ class Process:
     def stationary(self) -> Distribution:
         if isinstance(self.model, Solution):
             return self.model.distribution
-        chain, spread = self.chain, _spread_limit(self.chain)
+        chain, spread = self.chain, spread_limit(self.chain)
         for regime in self.diffusion.regimes:
             for wealth in self.diffusion.grid[[0, -1]]:
                 limit = chain.distribution(chain.long_run(chain.mass(State(wealth, regime))))
-                if limit.distance(spread) > 1e-3:
+                if distance(self.diffusion, limit, spread) > 1e-3:
                     raise InputError(
                         "This diffusion has no single stationary distribution: where households "
                         "end up depends on where they start. Give a start."
@@ -101,7 +106,8 @@ def _halved(chain: Chain) -> Chain:
     return Chain(chain.diffusion, np.append(chain.grid[:-2:2], chain.grid[-1]))
 
 
-def _spread_limit(chain: Chain) -> Distribution:
+def spread_limit(chain: Chain) -> Distribution:
+    """Where households end up that start in every state alike."""
     return chain.distribution(chain.long_run(~chain.stops / np.sum(~chain.stops)))
 
 

@@ -30,3 +30,12 @@ def with_nodes_at(grid: Floats, points: list[float]) -> Floats:
     inside = [point for point in points if grid[0] < point < grid[-1]]
     nearest = {int(np.argmin(np.abs(grid - point))) for point in inside} - {0, grid.size - 1}
     return np.union1d(np.delete(grid, sorted(nearest)), inside)
+
+
+def thinned(grid: Floats, cells: int) -> Floats:
+    """At most so many cells, graded as the grid is."""
+    return (
+        grid
+        if grid.size <= cells + 1
+        else grid[np.linspace(0, grid.size - 1, cells + 1).round().astype(int)]
+    )

@@ -7,11 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import with_nodes_at
-from ..base.errors import warn
+from ..base.errors import InputError, warn
 from .chain import Chain
 from .diffusion import State
 from .distribution import Distribution
 from .elimination import LONGEST_YEARS, NEGLIGIBLE_RATE, Elimination
+from .resting import is_noiseless_somewhere
 from .targets import Target, ending_at
 from .transient import Evolution, Moment
 
@@ -53,13 +54,17 @@ class Absorption:
 def kramers_years(chain: Chain, wealth: float, level: float) -> float | None:
     """Kramers' small-noise approximation in one regime; None if no well has to be climbed.
 
-    With Φ = −2∫μ/σ², the mean time is 2/σ² ∫e^Φ(y) ∫e^−Φ(x) dx dy. Laplace's method takes the inner
+    With Φ = −2∫μ/σ², the mean time is ∫e^Φ(y) ∫2e^−Φ(x)/σ² dx dy. Laplace's method takes the inner
     integral at the well, and the outer at the barrier's top, or at the level if that comes first.
     """
-    sign, sigma = (1.0 if level > wealth else -1.0), chain.diffusion.sigma
+    if chain.diffusion.jumps or is_noiseless_somewhere(chain.diffusion):
+        raise InputError("Kramers' approximation needs noise, and no jumps in wealth. Use passage.")
+    sign = 1.0 if level > wealth else -1.0
     # Mirrored, if need be, so that the level lies above.
     nodes = np.sort(sign * with_nodes_at(chain.grid, [level]))
-    nodes = nodes[nodes <= sign * level]
+    nodes = nodes[
+        (nodes <= sign * level) & (np.interp(sign * nodes, chain.grid, chain.noise[0]) > 0)
+    ]
     if nodes.size < 3:
         return None
     drift = sign * np.interp(sign * nodes, chain.grid, chain.drift[0])
@@ -67,20 +72,25 @@ def kramers_years(chain: Chain, wealth: float, level: float) -> float | None:
     # A well behind the last repeller is none that the household has to climb out of.
     behind = np.flatnonzero((drift[:-1] < 0) & (drift[1:] >= 0) & (nodes[1:] <= sign * wealth))
     nodes, drift, slope = (a[np.max(behind, initial=-1) + 1 :] for a in (nodes, drift, slope))
-    potential = np.cumsum(np.append(0, -(drift[1:] + drift[:-1]) * np.diff(nodes))) / sigma**2
+    noise = np.interp(sign * nodes, chain.grid, chain.noise[0])
+    scaled = drift * (noise[-1] / noise) ** 2
+    potential = (
+        np.cumsum(np.append(0, -(scaled[1:] + scaled[:-1]) * np.diff(nodes))) / noise[-1] ** 2
+    )
     climb = (potential - np.minimum.accumulate(potential)) * (nodes >= sign * wealth)
     top = int(np.argmax(climb))
     well = int(np.argmin(potential[: top + 1]))
     if well in (0, top) or slope[well] >= 0:
         return None
+    sigma, in_well = float(noise[top]), float(noise[well])
     over_top = sigma * math.sqrt(math.pi / slope[top]) if slope[top] > 0 else math.inf
     up_slope = sigma**2 / (2 * -drift[top]) if drift[top] < 0 else math.inf
     outer = over_top if top < nodes.size - 1 else min(up_slope, over_top / 2)
-    inner = sigma * math.sqrt(math.pi / -slope[well])
+    inner = in_well * math.sqrt(math.pi / -slope[well])
     if climb[top] < _SHALLOW_WELL:
         warn(
             "The well is shallow for this much noise, so Kramers' approximation may be off by 10% "
             "or more. Use the exact passage time."
         )
-    years = 2 / sigma**2 * outer * inner * math.exp(min(climb[top], 300))
+    years = 2 / in_well**2 * outer * inner * math.exp(min(climb[top], 300))
     return years if years < LONGEST_YEARS else math.inf

@@ -3,6 +3,7 @@
 Finite volumes with exponentially fitted (Scharfetter–Gummel) fluxes conserve mass, keep every
 rate positive and are second-order accurate. Each edge of a stopping rule is a node, and whatever
 flows into a node where households stop is passed on at once to where they land.
+Where there is no noise the fluxes are upwind, and mass can rest on a node.
 """
 
 from functools import cached_property
@@ -11,8 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Floats, Integers, cell_widths, interpolate_rows, with_nodes_at
-from ..base.errors import InputError
-from .diffusion import Diffusion, State, locate
+from .diffusion import Diffusion, State, event_rates, locate, noise_rows
 from .distribution import Distribution
 from .elimination import NEGLIGIBLE_RATE, Elimination
 
@@ -27,12 +27,11 @@ class Chain:
     def __init__(
         self, diffusion: Diffusion, grid: Floats | None = None, *, time_step: float = 0.0
     ) -> None:
-        if diffusion.sigma == 0:
-            raise InputError("The forward equation and passage times need a sigma above 0.")
         self.diffusion = diffusion
         edges = [edge for rule in diffusion.stopping for edge in (rule.threshold, rule.until)]
         self.grid = with_nodes_at(diffusion.grid if grid is None else grid, edges)
         self.drift = interpolate_rows(self.grid, diffusion.grid, diffusion.drift)
+        self.noise = interpolate_rows(self.grid, diffusion.grid, noise_rows(diffusion))
         self.size = self.drift.size
         self.regime, self.node = np.divmod(np.arange(self.size), self.grid.size)
         self.wealth = self.grid[self.node]
@@ -81,9 +80,17 @@ class Chain:
     def regime_changes(self, time_spent: Floats) -> Floats:
         """The expected number of changes from each regime to each, given time spent by state."""
         regimes = len(self.drift)
-        by_regime = time_spent.reshape(regimes, -1).sum(axis=1)
         stops = (time_spent @ self._moves @ self._stops_made).reshape(regimes, regimes)
-        return np.asarray(by_regime[:, None] * self.diffusion.rates + stops)
+        by_node = time_spent.reshape(regimes, -1)
+        if self.diffusion.rates.ndim == 2:
+            return np.asarray(by_node.sum(axis=1)[:, None] * self.diffusion.rates + stops)
+        return np.asarray(np.einsum("rn,ern->re", by_node, self._event_rates[:regimes]) + stops)
+
+    @cached_property
+    def _event_rates(self) -> Floats:
+        """By event, regime and node."""
+        by_event = np.moveaxis(event_rates(self.diffusion), 1, 0)
+        return np.array([interpolate_rows(self.grid, self.diffusion.grid, e) for e in by_event])
 
     def _stopping_by_state(self) -> tuple[Integers, Floats]:
         destination, cost = self.regime.copy(), np.zeros(self.size)
@@ -123,6 +130,8 @@ class Chain:
         reach = np.abs(self._peclet) * _upwind_shift(self._peclet) * np.diff(self.grid)
         with np.errstate(all="ignore"):
             gain = np.nan_to_num(source / mass)
+            # Without noise, what enters at an end enters on the point, and not across its cell.
+            gain[:, [0, -1]] *= self.noise[:, [0, -1]] > 0
             up = np.clip(reach * gain[:, :-1], -self._up / 2, self._up / 2)
             down = np.clip(reach * gain[:, 1:], -self._down / 2, self._down / 2)
         return _between_neighbours(up * (self._peclet > 0), down * (self._peclet < 0))
@@ -130,31 +139,67 @@ class Chain:
     def _neighbour_rates(self) -> tuple[Floats, Floats, Floats]:
         """The rates up and down across each face between nodes, and its Péclet number."""
         spacing, widths = np.diff(self.grid), cell_widths(self.grid)
-        drift = (self.drift[:, 1:] + self.drift[:, :-1]) / 2
-        diffusivity = np.full_like(drift, self.diffusion.sigma**2 / 2)
-        if self.time_step:
-            # Clipped, because the expansion in dt·μ′ fails at the drift's steepest points.
-            stiffness = np.clip(self.time_step * np.diff(self.drift) / spacing, -0.5, 0.5)
-            bend = np.gradient(stiffness, self.grid[:-1] + spacing / 2, axis=1)
-            drift = drift * (1 - stiffness / 2) + diffusivity * bend / 2
-            diffusivity *= 1 - stiffness
+        drift, diffusivity, at_nodes = self._coefficients()
+        is_noiseless = diffusivity == 0
+        diffusivity = np.where(is_noiseless, 1e-12 * np.abs(drift) * spacing + 1e-100, diffusivity)
         peclet = drift * spacing / diffusivity
         # The drift varies within a cell, and what counts is its value upwind of the face.
-        variation = _upwind_shift(peclet) * np.diff(self.drift) * spacing / diffusivity
+        variation = _upwind_shift(peclet) * np.diff(at_nodes) * spacing / diffusivity
         conductance = diffusivity / spacing * np.clip(1 - variation, 0.5, 1.5)
-        up = conductance * _bernoulli(-peclet) / widths[:-1]
-        down = conductance * _bernoulli(peclet) / widths[1:]
+        up, down = (
+            np.where(is_noiseless, np.maximum(speed, 0), conductance * _bernoulli(against)) / width
+            for speed, against, width in (
+                (at_nodes[:, :-1], -peclet, widths[:-1]),
+                (-at_nodes[:, 1:], peclet, widths[1:]),
+            )
+        )
         occupied = ~self.stops.reshape(self.drift.shape)
         return up * occupied[:, :-1], down * occupied[:, 1:], peclet
 
+    def _coefficients(self) -> tuple[Floats, Floats, Floats]:
+        """The flux is v p − D p′, with D = σ²/2 and v = μ − D′: v and D at faces, v at nodes."""
+        spacing, dt = np.diff(self.grid), self.time_step
+        faces = self.grid[:-1] + spacing / 2
+        drift, diffusivity = _at_faces(self.drift), _at_faces(self.noise) ** 2 / 2
+        rise = np.diff(self.noise**2 / 2) / spacing
+        at_nodes = self.drift - _at_nodes(rise)
+        if not dt:
+            return drift - rise, diffusivity, at_nodes
+        # Clipped, because the expansion in dt·μ′ fails at the drift's steepest points.
+        stiffness = np.clip(dt * np.diff(self.drift) / spacing, -0.5, 0.5)
+        bend = np.gradient(stiffness, faces, axis=1)
+        stepped = drift * (1 - stiffness / 2) + diffusivity * bend / 2
+        # With Milstein's term, varying noise changes D by dt (D′²/2 − μD′ − DD″)/2 more.
+        change = (
+            dt / 2 * (rise**2 / 2 - drift * rise - diffusivity * np.gradient(rise, faces, axis=1))
+        )
+        change = np.clip(change, -diffusivity / 4, diffusivity / 4)
+        stepped -= rise * (1 - stiffness) + np.gradient(change, faces, axis=1)
+        at_nodes -= (self.noise == 0) * self.drift * _at_nodes(stiffness) / 2
+        return stepped, diffusivity * (1 - stiffness) + change, at_nodes
+
     def _jumps(self) -> sparse.csr_array:
-        moving = np.where(self.stops.reshape(self.drift.shape), 0, self.drift)
+        """A simulated household keeps its old drift until the end of its step, hence the lags."""
+        moving, half = (
+            np.where(self.stops.reshape(self.drift.shape), 0, self.drift),
+            self.time_step / 2,
+        )
+        landings = [
+            self._split(
+                np.full(self.size, destination),
+                self.wealth - (moving[destination] - self.drift).ravel() * self.time_step / 2,
+            )
+            for destination in range(len(self.drift))
+        ]
+        for jump in self.diffusion.jumps:
+            late = np.interp(
+                self.wealth + self.drift.ravel() * half, self.diffusion.grid, np.asarray(jump.to)
+            )
+            lag = self._split(self.regime, late) @ moving.ravel() * half
+            landings.append(self._split(self.regime, late - lag))
         jumps = sparse.csr_array((self.size, self.size))
-        for destination, rates in enumerate(self.diffusion.rates.T):
-            # A simulated household keeps its old drift until the end of its step.
-            lag = (moving[destination] - self.drift).ravel() * self.time_step / 2
-            landing = self._split(np.full(self.size, destination), self.wealth - lag)
-            jumps += sparse.diags_array(rates[self.regime] * ~self.stops) @ landing
+        for rates, landing in zip(self._event_rates, landings, strict=True):
+            jumps += sparse.diags_array(rates.ravel() * ~self.stops) @ landing
         return jumps
 
     def _split(self, regime: Integers, wealth: Floats) -> sparse.csr_array:
@@ -169,6 +214,14 @@ class Chain:
         )
         split.eliminate_zeros()
         return split
+
+
+def _at_faces(rows: Floats) -> Floats:
+    return (rows[:, 1:] + rows[:, :-1]) / 2
+
+
+def _at_nodes(rows: Floats) -> Floats:
+    return _at_faces(np.pad(rows, ((0, 0), (1, 1)), mode="edge"))
 
 
 def _between_neighbours(up: Floats, down: Floats) -> sparse.csr_array:

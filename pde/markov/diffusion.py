@@ -77,25 +77,60 @@ class Stopping:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Jump:
+    """A Poisson jump in wealth, such as the loss of a share of it.
+
+    Parameters
+    ----------
+    rate
+        How often a year it happens: one number, or one for each node of the diffusion's grid.
+    to
+        The wealth that it leads to, likewise. A jump past an end of the grid stops there.
+    regime
+        The regime in which it happens; by default, in all.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from povertytrap import pde
+    >>> grid = np.array([0, 150])
+    >>> halving = pde.Jump(rate=0.2, to=grid / 2)
+    >>> model = pde.Diffusion(grid=grid, drift=[1, 1], sigma=0, jumps=[halving])
+    >>> print(f"{pde.stationary(model).mean:.2f}")  # saving of 1 makes up for losses of 10%
+    10.00
+    """
+
+    rate: float | Floats
+    to: float | Floats
+    regime: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Diffusion:
-    """A regime-switching diffusion, dk = μ_r(k) dt + σ dW, reflected at both ends of the grid.
+    """A regime-switching diffusion, dk = μ_r(k) dt + σ_r(k) dW, reflected at the grid's ends.
+
+    Noise is read in Itô's sense. Whatever is given on the grid is linear between its nodes.
 
     Parameters
     ----------
     grid
         Increasing levels of wealth, not necessarily evenly spaced.
     drift
-        μ in wealth per year on the grid, one row per regime, and linear between nodes.
+        μ in wealth per year on the grid, one row per regime.
     sigma
-        Standard deviation of the noise in wealth over one year. Only the simulator accepts zero.
+        Standard deviation of the noise in wealth over one year: one number, one for each regime
+        or node, or an array like `drift`. It may be zero.
     rates
         Poisson rates per year from the row's regime to the column's. The diagonal may be zero or
-        minus the row's sum. By default no regime jumps.
+        minus the row's sum. By default no regime jumps. A third axis, along the grid, makes them
+        depend on wealth.
     regimes
         The regimes' names; "0", "1", ... by default.
     stopping
         `Stopping` rules: regime changes set off by wealth, of which there are none by default.
         Where two rules overlap, the first applies.
+    jumps
+        Each `Jump` in wealth; by default, none.
 
     Examples
     --------
@@ -109,10 +144,11 @@ class Diffusion:
 
     grid: Floats
     drift: Floats
-    sigma: float
+    sigma: float | Floats
     rates: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     regimes: Sequence[str] = ()
     stopping: Sequence[Stopping] = ()
+    jumps: Sequence[Jump] = ()
 
     def __post_init__(self) -> None:
         grid = _finite("grid", self.grid)
@@ -133,18 +169,21 @@ class Diffusion:
         for name, value in (
             ("grid", grid),
             ("drift", drift),
-            ("sigma", number("sigma", self.sigma, at_least=0)),
-            ("rates", _off_diagonal(_finite("rates", self.rates), len(drift))),
+            ("sigma", _noise(self.sigma, grid, regimes)),
+            ("rates", _rates(_finite("rates", self.rates), len(drift), grid.size)),
             ("regimes", regimes),
             ("stopping", tuple(stopping or ())),
+            ("jumps", _jumps(self.jumps, grid, regimes)),
         ):
             object.__setattr__(self, name, value)
         self._check_stopping()
 
     def __repr__(self) -> str:
+        sigma = " to ".join(dict.fromkeys(f"{end(self.sigma):g}" for end in (np.min, np.max)))
+        jumps = f", {len(self.jumps)} jumps in wealth" * bool(self.jumps)
         return (
-            f"Diffusion(regimes={self.regimes}, sigma={self.sigma:g}, {self.grid.size} nodes on "
-            f"[{self.grid[0]:g}, {self.grid[-1]:g}], stopping={self.stopping})"
+            f"Diffusion(regimes={self.regimes}, sigma={sigma}, {self.grid.size} nodes on "
+            f"[{self.grid[0]:g}, {self.grid[-1]:g}], stopping={self.stopping}{jumps})"
         )
 
     def index(self, regime: str | None) -> int:
@@ -154,9 +193,15 @@ class Diffusion:
         return self.regimes.index(one_of("regime", regime, self.regimes))
 
     def within(self, regime: str) -> "Diffusion":
-        """The named regime held for ever: its drift and the noise, with no jumps or stopping."""
-        drift = self.drift[self.index(regime)]
-        return Diffusion(grid=self.grid, drift=drift, sigma=self.sigma, regimes=[regime])
+        """The named regime held for ever: its drift, noise and jumps in wealth, with no stopping."""
+        row = self.index(regime)
+        return Diffusion(
+            grid=self.grid,
+            drift=self.drift[row],
+            sigma=noise_rows(self)[[row]],
+            regimes=[regime],
+            jumps=[jump for jump in self.jumps if jump.regime in (None, regime)],
+        )
 
     def _check_stopping(self) -> None:
         order: graphlib.TopologicalSorter[int] = graphlib.TopologicalSorter()
@@ -189,6 +234,33 @@ def locate(diffusion: Diffusion, state: State) -> tuple[float, int]:
     return wealth, diffusion.index(regime)
 
 
+def noise_rows(diffusion: Diffusion) -> Floats:
+    """σ by regime and node, however it was given."""
+    return np.broadcast_to(diffusion.sigma, diffusion.drift.shape)
+
+
+def event_rates(diffusion: Diffusion) -> Floats:
+    """Rates by regime, event and node. The events are a change to each regime, then each jump."""
+    regimes, nodes = diffusion.drift.shape
+    rates = np.zeros((regimes, regimes + len(diffusion.jumps), nodes))
+    rates[:, :regimes] = np.atleast_3d(diffusion.rates)
+    for event, jump in enumerate(diffusion.jumps, regimes):
+        rates[slice(None) if jump.regime is None else diffusion.index(jump.regime), event] = (
+            jump.rate
+        )
+    return rates
+
+
+def peak_rates(diffusion: Diffusion) -> Floats:
+    """The highest rate from each regime to each, at any wealth."""
+    return np.asarray(np.atleast_3d(diffusion.rates).max(axis=2))
+
+
+def is_plain(diffusion: Diffusion) -> bool:
+    """Whether nothing but the drift depends on wealth, and all regimes share one σ."""
+    return isinstance(diffusion.sigma, float) and diffusion.rates.ndim == 2 and not diffusion.jumps
+
+
 def _finite(name: str, values: ArrayLike) -> Floats:
     try:
         array = frozen(values)
@@ -199,16 +271,59 @@ def _finite(name: str, values: ArrayLike) -> Floats:
     return array
 
 
-def _off_diagonal(rates: Floats, regimes: int) -> Floats:
+def _noise(given: float | Floats, grid: Floats, regimes: tuple[str, ...]) -> float | Floats:
+    """One number if it is the same everywhere, and otherwise a row for each regime."""
+    if not isinstance(given, np.ndarray | Sequence) or isinstance(given, str):
+        return number("sigma", given, at_least=0)
+    sigma, shape = _finite("sigma", given), (len(regimes), grid.size)
+    if sigma.shape == shape[:1] == shape[1:] and np.ptp(sigma):
+        raise InputError("sigma could be by regime or by node. Give it the shape of drift.")
+    try:
+        sigma = np.broadcast_to(sigma[:, None] if sigma.shape == shape[:1] else sigma, shape)
+    except ValueError:
+        raise InputError(
+            f"sigma needs one value, one for each of {shape[0]} regimes or {shape[1]} nodes, or "
+            f"the shape of drift, but has shape {sigma.shape}."
+        ) from None
+    for row, node in np.argwhere(sigma < 0)[:1]:
+        raise InputError(f"sigma is negative in regime {regimes[row]} at wealth {grid[node]:g}.")
+    return frozen(sigma) if np.ptp(sigma) else float(sigma[0, 0])
+
+
+def _rates(rates: Floats, regimes: int, nodes: int) -> Floats:
+    """With a diagonal of zeros, and a third axis only if they depend on wealth."""
     if rates.size == 0:
         return frozen(np.zeros((regimes, regimes)))
-    if rates.shape != (regimes, regimes):
-        raise InputError(f"rates must be {regimes} by {regimes}, but has shape {rates.shape}.")
-    jumps = rates - np.diag(np.diag(rates))
-    is_generator = np.allclose(np.diag(rates), -jumps.sum(axis=1))
-    if np.any(jumps < 0) or (np.diag(rates).any() and not is_generator):
+    if rates.shape not in ((regimes, regimes), (regimes, regimes, nodes)):
+        raise InputError(
+            f"rates must be {regimes} by {regimes}, with {nodes} values each if they depend on "
+            f"wealth, but has shape {rates.shape}."
+        )
+    rates = np.atleast_3d(rates)
+    changes, diagonal = rates * (1 - np.eye(regimes))[:, :, None] + 0.0, np.diagonal(rates).T
+    if np.any(changes < 0) or (diagonal.any() and not np.allclose(diagonal, -changes.sum(axis=1))):
         raise InputError(
             "rates must hold non-negative Poisson rates, not probabilities, with a diagonal of "
             "zeros or of minus each row's sum."
         )
-    return frozen(jumps)
+    return frozen(changes if np.ptp(changes, axis=2).any() else changes[:, :, 0])
+
+
+def _jumps(given: Sequence[Jump], grid: Floats, regimes: tuple[str, ...]) -> tuple[Jump, ...]:
+    """With a rate and a landing for each node."""
+
+    def on_grid(name: str, values: float | Floats) -> Floats:
+        array = _finite(f"A jump's {name}", values)
+        if array.shape not in ((), grid.shape):
+            raise InputError(f"A jump's {name} needs one value, or {grid.size}: one for each node.")
+        return frozen(np.broadcast_to(array, grid.shape))
+
+    jumps = []
+    for jump in [given] if isinstance(given, Jump) else given or ():
+        if not isinstance(jump, Jump):
+            raise InputError("jumps must be a list of Jump(rate=..., to=...).")
+        rate = on_grid("rate", jump.rate)
+        number("A jump's rate", rate.min(), at_least=0)
+        regime = None if jump.regime is None else one_of("regime", jump.regime, regimes)
+        jumps.append(Jump(rate=rate, to=on_grid("`to`", jump.to), regime=regime))
+    return tuple(jumps)

@@ -1,13 +1,13 @@
 """Sets of states that a household may reach, and diffusions that end there."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base.errors import InputError
 from ..base.validation import number
-from .diffusion import Diffusion, State, Stopping, locate
+from .diffusion import Diffusion, State, Stopping, locate, noise_rows
 
 
 @dataclass(frozen=True)
@@ -81,10 +81,17 @@ def ending_at(diffusion: Diffusion, *targets: Target | str) -> Diffusion:
     return Diffusion(
         grid=diffusion.grid,
         drift=np.pad(diffusion.drift, ((0, len(ends)), (0, 0))),
-        sigma=diffusion.sigma,
-        rates=np.pad(diffusion.rates, (0, len(ends))),
+        sigma=np.pad(noise_rows(diffusion), ((0, len(ends)), (0, 0)), mode="edge"),
+        rates=np.pad(
+            diffusion.rates, [(0, len(ends)), (0, len(ends)), (0, 0)][: diffusion.rates.ndim]
+        ),
         regimes=[*diffusion.regimes, *ends],
         stopping=[*rules, *diffusion.stopping],
+        jumps=[
+            replace(jump, regime=regime)
+            for jump in diffusion.jumps
+            for regime in (diffusion.regimes if jump.regime is None else [jump.regime])
+        ],
     )
 
 
