@@ -4,13 +4,18 @@ import itertools
 
 import numpy as np
 
+from ..pde.base.arrays import interpolate_rows
 from ..pde.base.errors import InputError, warn
 from ..pde.base.validation import number, whole_number
-from ..pde.markov.diffusion import Diffusion
+from ..pde.markov.chain import Chain
+from ..pde.markov.diffusion import Diffusion, event_rates, is_plain, noise_rows
+from ..pde.markov.resting import distance, is_noiseless_somewhere
+from ..pde.process import Process, spread_limit
 from .kernel.tables import Tables, tabulate
 
 MOST_STEPS = 2**32 - 1
 MOST_HOUSEHOLDS = 10**10
+_MOST_CHOSEN_STEPS = 3072
 
 
 def checked_tables(
@@ -19,13 +24,7 @@ def checked_tables(
     """The kernel's tables, with a warning if the step is too long for the drift or the rates."""
     steps_per_year = whole_number("steps_per_year", steps_per_year, at_least=1, at_most=10**6)
     seed = whole_number("seed", seed, at_least=0, at_most=2**64 - 1)
-    drift = diffusion.drift
-    at_attractors = (drift[:, :-1] > 0) & (drift[:, 1:] <= 0)
-    for rule in diffusion.stopping:
-        stops = (rule.threshold <= diffusion.grid[1:]) & (diffusion.grid[:-1] <= rule.until)
-        at_attractors[diffusion.index(rule.regime)] &= ~stops
-    pull = np.max((-np.diff(drift) / np.diff(diffusion.grid))[at_attractors], initial=0)
-    pace = max(pull, diffusion.rates.sum(axis=1).max())
+    pace = max(_pull(diffusion), typical_rate(diffusion))
     if pace > 1e3 * steps_per_year:
         raise InputError(f"Rates of {pace:.3g} a year need far more steps: raise steps_per_year.")
     if pace > most_change * steps_per_year:
@@ -33,13 +32,67 @@ def checked_tables(
             f"The process changes at a rate of {pace:.3g} a year, so {steps_per_year} steps a year "
             f"bias the results. Raise steps_per_year to {5 * pace / most_change:.0f} or more."
         )
-    narrowest = _narrowest_corridor(diffusion)
-    if narrowest**2 * steps_per_year < 9 * diffusion.sigma**2:
+    narrowest, sigma = _narrowest_corridor(diffusion), _typical_noise(diffusion)
+    if narrowest**2 * steps_per_year < 9 * sigma**2:
         warn(
             f"One step can span the {narrowest:.3g} between two walls or thresholds, which biases "
-            f"the results. Raise steps_per_year to {16 * (diffusion.sigma / narrowest) ** 2:.0f}."
+            f"the results. Raise steps_per_year to {16 * (sigma / narrowest) ** 2:.0f}."
         )
-    return tabulate(diffusion, steps_per_year, seed)
+    tables = tabulate(diffusion, steps_per_year, seed)
+    if not is_plain(diffusion) and _is_blurred(diffusion, tables):
+        warn(
+            "The grid spans too many scales for the simulator, whose even table misses the drift "
+            "or noise between its finest nodes. Narrow the grid, or describe log wealth."
+        )
+    return tables
+
+
+def suitable_steps(process: Process) -> int:
+    """The fewest of 12, 24, 48, ... steps a year whose predicted bias is far below any check's."""
+    diffusion, chain, steps = process.diffusion, process.halved, 12
+    # Without noise, those who leave a resting point in one step stay together, which shows.
+    changes = typical_rate(diffusion) * (100 if is_noiseless_somewhere(diffusion) else 40)
+    crossings = 16 * (_typical_noise(diffusion) / _narrowest_corridor(diffusion)) ** 2
+    exact = spread_limit(chain)
+    while steps < _MOST_CHOSEN_STEPS and (
+        steps < max(20 * _pull(diffusion), changes, crossings)
+        or distance(
+            diffusion, exact, spread_limit(Chain(diffusion, chain.grid, time_step=1 / steps))
+        )
+        > 1e-3
+    ):
+        steps *= 2
+    return steps
+
+
+def typical_rate(diffusion: Diffusion) -> float:
+    """Events a year in the busiest regime, at the median node."""
+    if is_plain(diffusion):
+        return float(diffusion.rates.sum(axis=1).max())
+    return float(np.median(event_rates(diffusion).sum(axis=1), axis=1).max())
+
+
+def _typical_noise(diffusion: Diffusion) -> float:
+    return float(np.median(noise_rows(diffusion), axis=1).max())
+
+
+def _pull(diffusion: Diffusion) -> float:
+    """The fastest return to an attractor."""
+    drift = diffusion.drift
+    at_attractors = (drift[:, :-1] > 0) & (drift[:, 1:] <= 0)
+    for rule in diffusion.stopping:
+        stops = (rule.threshold <= diffusion.grid[1:]) & (diffusion.grid[:-1] <= rule.until)
+        at_attractors[diffusion.index(rule.regime)] &= ~stops
+    return float(np.max((-np.diff(drift) / np.diff(diffusion.grid))[at_attractors], initial=0))
+
+
+def _is_blurred(diffusion: Diffusion, tables: Tables) -> bool:
+    """Whether the table is 5% off at over a tenth of the nodes."""
+    grid, rows = diffusion.grid, np.vstack([diffusion.drift, noise_rows(diffusion)])
+    points = np.linspace(tables.lower, tables.upper, tables.entries_per_regime)
+    seen = interpolate_rows(grid, points, interpolate_rows(points, grid, rows))
+    size = np.tile(np.abs(diffusion.drift) + noise_rows(diffusion), (2, 1))
+    return bool(np.mean(np.any(np.abs(seen - rows) > 0.05 * size + 1e-12, axis=0)) > 0.1)
 
 
 def _narrowest_corridor(diffusion: Diffusion) -> float:

@@ -57,31 +57,43 @@ def path(diffusion, wealth, regime, *, seed, household, steps, steps_per_year):
                 return pay(rule, wealth)
         return None
 
+    def at(row, k):
+        return np.interp(k, diffusion.grid, np.broadcast_to(row, diffusion.grid.shape))
+
+    def sigma(k):
+        return at(np.broadcast_to(diffusion.sigma, diffusion.drift.shape)[regime], k)
+
+    def events():
+        """The rates of a change to each regime, and then of each jump in wealth."""
+        own = (None, diffusion.regimes[regime])
+        return [*diffusion.rates[regime], *(j.rate * (j.regime in own) for j in diffusion.jumps)]
+
     def wait(uniform):
-        rate = diffusion.rates[regime].sum() * dt
+        rate = sum(map(np.max, events())) * dt
         return -math.log(uniform) / rate if rate else math.inf
 
-    def touches(gap_before, gap_after):
-        return math.exp(-2 * gap_before * max(gap_after, 0) / (diffusion.sigma**2 * dt))
+    def touches(edge, gap_before, gap_after):
+        return math.exp(-2 * gap_before * max(gap_after, 0) / (sigma(edge) ** 2 * dt))
 
     stop_here()
     alarm = wait(uniforms(seed, household, 0, FIRST_CLOCK)[1])
     for step in range(steps):
         # 1. Move, with the drift of the regime and wealth at the start of the step.
         before, drift = wealth, np.interp(wealth, diffusion.grid, diffusion.drift[regime])
-        wealth = moved = (
-            before + drift * dt + diffusion.sigma * dt**0.5 * normal(seed, household, step)
-        )
+        z, slope = normal(seed, household, step), (sigma(before + 1e-9) - sigma(before)) / 1e-9
+        shock = sigma(before) * (dt**0.5 * z + slope * dt * (z**2 - 1) / 2)
+        wealth = moved = before + drift * dt + shock
         # 2. Reflect, by as far as a Brownian bridge over the step went past each wall.
         lowest, highest = (
             (
                 before
                 + moved
-                + sign
-                * math.sqrt((moved - before) ** 2 - 2 * diffusion.sigma**2 * dt * math.log(u))
+                + sign * math.sqrt((moved - before) ** 2 - 2 * sigma(wall) ** 2 * dt * math.log(u))
             )
             / 2
-            for sign, u in zip((-1, 1), uniforms(seed, household, step, WALL), strict=True)
+            for sign, wall, u in zip(
+                (-1, 1), (lower, upper), uniforms(seed, household, step, WALL), strict=True
+            )
         )
         wealth = np.clip(moved + max(lower - lowest, 0) - max(highest - upper, 0), lower, upper)
         # 3. Stop, at a threshold that the step passed or that a Brownian bridge touched.
@@ -89,8 +101,16 @@ def path(diffusion, wealth, regime, *, seed, household, steps, steps_per_year):
             (r for r in rules() if r.threshold > before), key=lambda r: r.threshold, default=None
         )
         below = max((r for r in rules() if r.until < before), key=lambda r: r.until, default=None)
-        up = touches(above.threshold - before, above.threshold - max(moved, wealth)) if above else 0
-        down = touches(before - below.until, min(moved, wealth) - below.until) if below else 0
+        up = (
+            touches(above.threshold, above.threshold - before, above.threshold - max(moved, wealth))
+            if above
+            else 0
+        )
+        down = (
+            touches(below.until, before - below.until, min(moved, wealth) - below.until)
+            if below
+            else 0
+        )
         choice, clock = uniforms(seed, household, step, STOPPING)
         if choice < up + down:
             pay(
@@ -105,8 +125,14 @@ def path(diffusion, wealth, regime, *, seed, household, steps, steps_per_year):
         jumps = 0
         while alarm <= step + 1:
             choice, clock = uniforms(seed, household, step, JUMP + jumps)
-            rates = np.cumsum(diffusion.rates[regime])
-            regime = int(np.searchsorted(rates, choice * rates[-1]))
-            stop_here()
+            highest = np.cumsum([0, *map(np.max, events())])
+            event = int(np.searchsorted(highest[1:], choice * highest[-1]))
+            if choice * highest[-1] - highest[event] <= at(events()[event], wealth):
+                if event < len(diffusion.regimes):
+                    regime = event
+                else:
+                    jump = diffusion.jumps[event - len(diffusion.regimes)]
+                    wealth = np.clip(at(jump.to, wealth), lower, upper)
+                stop_here()
             alarm, jumps = alarm + wait(clock), jumps + 1
         yield wealth, regime

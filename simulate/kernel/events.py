@@ -47,18 +47,18 @@ def begin(tables: Tables, households: Households, i: int, step: int) -> None:
 def finish_step(tables: Tables, households: Households, i: int, step: int, before: float) -> None:
     """After the move from `before`: reflect, then stop, then jump."""
     moved = households.wealth[i]
-    households.wealth[i] = _reflected(tables, households.id[i], step, before, moved)
+    households.wealth[i] = _reflected(tables, households, i, step, before, moved)
     stopped = _stop_on_the_way(tables, households, i, step, before, moved)
 
     stream = Stream.JUMP.value
     while households.alarm[i] <= step + 1:
         choice, uniform = two_uniforms(tables.seed, households.id[i], step, stream)
-        regime, rang, destination = households.regime[i], households.alarm[i], 0
-        while tables.cumulative_rates[regime, destination] < choice * _rate(tables, regime):
-            destination += 1
+        regime, rang, event = households.regime[i], households.alarm[i], 0
+        while tables.cumulative_rates[regime, event] < choice * _rate(tables, regime):
+            event += 1
         time = max(rang, step + 0.5) if stopped else rang
-        _change(households, i, time, destination, households.wealth[i])
-        _stop_here(tables, households, i, time)
+        if _happens(tables, regime, event, households.wealth[i], choice):
+            _jump(tables, households, i, time, event)
         _set_clock(tables, households, i, rang, uniform)
         stream += 1
 
@@ -66,30 +66,33 @@ def finish_step(tables: Tables, households: Households, i: int, step: int, befor
 @inlined
 def quiet_range(tables: Tables, households: Households, i: int) -> tuple[float, float]:
     """Where the next step can end without touching a threshold or a wall; empty if one is near."""
-    wealth, margin = households.wealth[i], _REACH * float(tables.noise)
-    _, ceiling, _, floor = _nearest_rules(tables, households.regime[i], wealth)
-    floor, ceiling = max(floor, tables.lower) + margin, min(ceiling, tables.upper) - margin
+    wealth, regime = households.wealth[i], households.regime[i]
+    _, ceiling, _, floor = _nearest_rules(tables, regime, wealth)
+    floor, ceiling = max(floor, tables.lower), min(ceiling, tables.upper)
+    floor += _REACH * _noise_at(tables, regime, floor)
+    ceiling -= _REACH * _noise_at(tables, regime, ceiling)
     return floor if floor <= wealth <= ceiling else math.inf, ceiling
 
 
 @inlined
 def _reflected(
-    tables: Tables, household: np.uint64, step: int, before: float, moved: float
+    tables: Tables, households: Households, i: int, step: int, before: float, moved: float
 ) -> float:
     """Push back by as far as a Brownian bridge over the step went past each wall.
 
     That is exact for a constant drift, where mirroring the end point is exact only for none.
     """
-    lower, upper, variance = tables.lower, tables.upper, float(tables.noise) ** 2
-    if variance == 0:
+    lower, upper, regime = tables.lower, tables.upper, households.regime[i]
+    below, above = _noise_at(tables, regime, lower) ** 2, _noise_at(tables, regime, upper) ** 2
+    if below + above == 0:
         return min(max(moved, lower), upper)
-    clearance = min((before - lower) * (moved - lower), (upper - before) * (upper - moved))
-    if clearance > _REACH**2 * variance:
+    clears_lower = (before - lower) * (moved - lower) > _REACH**2 * below
+    if clears_lower and (upper - before) * (upper - moved) > _REACH**2 * above:
         return moved
-    low, high = two_uniforms(tables.seed, household, step, Stream.WALL.value)
+    low, high = two_uniforms(tables.seed, households.id[i], step, Stream.WALL.value)
     middle, square = (before + moved) / 2, (moved - before) ** 2
-    lowest = middle - math.sqrt(square - 2 * variance * math.log(low)) / 2
-    highest = middle + math.sqrt(square - 2 * variance * math.log(high)) / 2
+    lowest = middle - math.sqrt(square - 2 * below * math.log(low)) / 2
+    highest = middle + math.sqrt(square - 2 * above * math.log(high)) / 2
     pushed = moved + max(lower - lowest, 0.0) - max(highest - upper, 0.0)
     return min(max(pushed, lower), upper)
 
@@ -99,10 +102,12 @@ def _stop_on_the_way(
     tables: Tables, households: Households, i: int, step: int, before: float, moved: float
 ) -> bool:
     """Stop at a threshold that the step passed, or that a Brownian bridge over it touched."""
-    above, ceiling, below, floor = _nearest_rules(tables, households.regime[i], before)
-    after, variance = households.wealth[i], max(float(tables.noise) ** 2, 1e-300)
-    exponent_up = 2 * (ceiling - before) * (ceiling - max(moved, after)) / variance
-    exponent_down = 2 * (before - floor) * (min(moved, after) - floor) / variance
+    regime, after = households.regime[i], households.wealth[i]
+    above, ceiling, below, floor = _nearest_rules(tables, regime, before)
+    exponent_up = 2 * (ceiling - before) * (ceiling - max(moved, after))
+    exponent_up /= max(_noise_at(tables, regime, ceiling) ** 2, 1e-300)
+    exponent_down = 2 * (before - floor) * (min(moved, after) - floor)
+    exponent_down /= max(_noise_at(tables, regime, floor) ** 2, 1e-300)
     if min(exponent_up, exponent_down) >= 2 * _REACH**2:
         return False
     choice, uniform = two_uniforms(tables.seed, households.id[i], step, Stream.STOPPING.value)
@@ -145,6 +150,55 @@ def _nearest_rules(tables: Tables, regime: int, wealth: float) -> tuple[int, flo
             if floor < rule["until"] < wealth:
                 below, floor = index, rule["until"]
     return above, ceiling, below, floor
+
+
+@inlined
+def _noise_at(tables: Tables, regime: int, edge: float) -> float:
+    """A step's noise at a wall or threshold, which is what a bridge to it feels."""
+    if tables.noises.size == 0:
+        return float(tables.noise)
+    position = (min(max(edge, tables.lower), tables.upper) - tables.lower) * tables.cells_per_wealth
+    cell = min(int(position + 0.5), tables.entries_per_regime - 1)
+    return float(tables.noise_levels[2 * (regime * tables.entries_per_regime + cell)])
+
+
+@inlined
+def _happens(tables: Tables, regime: int, event: int, wealth: float, choice: float) -> bool:
+    """The clock runs at each event's highest rate, so at a lower one only some rings count.
+
+    What is left of the `choice` that picked the event is a uniform of its own.
+    """
+    if tables.grid.size == 0:
+        return True
+    before = tables.cumulative_rates[regime, event - 1] if event else 0.0
+    left = (choice * _rate(tables, regime) - before) / (
+        tables.cumulative_rates[regime, event] - before
+    )
+    node, share = _on_grid(tables, wealth)
+    low, high = tables.chances[regime, event, node], tables.chances[regime, event, node + 1]
+    return bool(left <= low + share * (high - low))
+
+
+@inlined
+def _jump(tables: Tables, households: Households, i: int, time: float, event: int) -> None:
+    jump = event - len(tables.cumulative_rates)
+    if jump < 0:
+        _change(households, i, time, event, households.wealth[i])
+    else:
+        node, share = _on_grid(tables, households.wealth[i])
+        low, high = tables.landings[jump, node], tables.landings[jump, node + 1]
+        households.wealth[i] = min(max(low + share * (high - low), tables.lower), tables.upper)
+    _stop_here(tables, households, i, time)
+
+
+@inlined
+def _on_grid(tables: Tables, wealth: float) -> tuple[int, float]:
+    """The node below, and how far wealth is towards the next."""
+    node, span = 0, tables.grid.size - 1
+    while span > 1:
+        half = span // 2
+        node, span = node + half * (tables.grid[node + half] <= wealth), span - half
+    return node, (wealth - tables.grid[node]) / (tables.grid[node + 1] - tables.grid[node])
 
 
 @inlined

@@ -42,6 +42,7 @@ class _Block(NamedTuple):
     entry: Words
     fraction: Singles
     drift: NDArray[np.uint64]
+    noise: NDArray[np.uint64]
     # A step that ends between these positions, before the step `due`, needs no `finish_step`.
     floor: Singles
     ceiling: Singles
@@ -53,7 +54,9 @@ class _Block(NamedTuple):
 def _watch(tables: Tables, households: Households, i: int, block: _Block) -> None:
     """Note what the hot loop must know of a household, until its next event."""
     floor, ceiling = quiet_range(tables, households, i)
-    block.floor[i % BLOCK] = np.float32(floor - tables.lower) * tables.cells_per_wealth
+    lowest = np.float32(floor - tables.lower) * tables.cells_per_wealth
+    # Without noise a household may rest on the wall itself, where nothing happens to it.
+    block.floor[i % BLOCK] = lowest if lowest or tables.rules.size else np.float32(-1e-30)
     block.ceiling[i % BLOCK] = np.float32(ceiling - tables.lower) * tables.cells_per_wealth
     block.due[i % BLOCK] = int(min(max(households.alarm[i] - 1, 0.0), 2.0**32 - 1))
     block.row[i % BLOCK] = households.regime[i] * tables.entries_per_regime
@@ -67,6 +70,15 @@ def _locate(tables: Tables, wealth: Lanes, slot: int, block: _Block) -> Lanes:
     store(block.entry, slot, load(block.row, slot) + cell)
     store(block.fraction, slot, position - convert(cell, np.float32))
     return position
+
+
+@inlined
+def _scale_normals(tables: Tables, slot: int, step: int, block: _Block) -> None:
+    """Where σ varies, turn one vector's Z into σZ + σσ′(Z² − 1)/2, as Milstein's scheme does."""
+    at, (level, rise) = step % NORMALS_PER_DRAW * BLOCK + slot, halves(load(block.noise, slot))
+    normal, half_slope = load(block.normals, at), rise * tables.cells_per_wealth * 0.5
+    noise = level + rise * load(block.fraction, slot)
+    store(block.normals, at, noise * (normal + half_slope * (normal * normal - 1)))
 
 
 @inlined
@@ -110,6 +122,11 @@ def _advance(tables: Tables, households: Households, start: int, stop: int, bloc
             # A pass of its own, so that no vector waits for its loads.
             for slot in range(0, size, WIDTH):
                 gather(tables.drift, block.entry, block.drift, slot)
+            if tables.noises.size:
+                for slot in range(0, size, WIDTH):
+                    gather(tables.noises, block.entry, block.noise, slot)
+                for slot in range(0, size, WIDTH):
+                    _scale_normals(tables, slot, step, block)
             for slot in range(0, size, WIDTH):
                 _step(tables, households, first, slot, step, block)
 
@@ -128,6 +145,7 @@ def _entry_points() -> tuple[Callable[..., None], Callable[..., Floats]]:
             entry=aligned(BLOCK, np.uint32),
             fraction=aligned(BLOCK, np.float32),
             drift=aligned(BLOCK, np.uint64),
+            noise=aligned(BLOCK, np.uint64),
             floor=aligned(BLOCK, np.float32),
             ceiling=aligned(BLOCK, np.float32),
             due=aligned(BLOCK, np.uint32),

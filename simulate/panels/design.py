@@ -13,7 +13,7 @@ from ...pde.base.errors import InputError
 from ...pde.base.validation import number, one_of
 from ...pde.hjb.liquidity import Liquidity
 from ...pde.hjb.solver import solve
-from ...pde.markov.diffusion import Diffusion, State, Stopping
+from ...pde.markov.diffusion import Diffusion, Jump, State, Stopping
 from ...pde.markov.distribution import Distribution
 from ...pde.model.config import load_toml, parameters_in
 from ...pde.model.parameters import Parameters
@@ -79,7 +79,8 @@ def _model(description: dict[str, Any]) -> Model | Liquidity:
         return solve(Parameters().replace(**description["parameters"]), nodes=description["nodes"])
     fields = description["diffusion"]
     rules = [Stopping(**{"threshold": -math.inf} | rule) for rule in fields["stopping"]]
-    return Diffusion(**fields | {"stopping": rules})
+    jumps = [Jump(**jump) for jump in fields.get("jumps", ())]
+    return Diffusion(**fields | {"stopping": rules, "jumps": jumps})
 
 
 def _settings(document: dict[str, Any]) -> dict[str, Any]:

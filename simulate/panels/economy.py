@@ -44,7 +44,8 @@ class Economy:
             {name: value for name, value in vars(rule).items() if value not in (np.inf, -np.inf)}
             for rule in diffusion.stopping
         ]
-        return {"diffusion": vars(diffusion) | {"stopping": stopping}}
+        fields = vars(diffusion) | {"stopping": stopping, "jumps": [*map(vars, diffusion.jumps)]}
+        return {"diffusion": {name: v for name, v in fields.items() if name != "jumps" or v}}
 
     def _model(self) -> Model:
         return self.diffusion

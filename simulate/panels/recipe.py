@@ -135,6 +135,7 @@ class Recipe:
         for kind in self.population.types:
             arrays += [
                 kind.tables.drift,
+                kind.tables.noises,
                 *(kind.start if isinstance(kind.start, GivenStates) else ()),
             ]
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]

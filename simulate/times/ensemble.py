@@ -15,7 +15,8 @@ import numpy as np
 from ...pde.base.arrays import Floats, Integers, interpolate_rows
 from ...pde.base.errors import InputError
 from ...pde.base.jit import compiled
-from ...pde.markov.diffusion import Diffusion, State, locate
+from ...pde.markov.diffusion import Diffusion, State, locate, noise_rows, peak_rates
+from ...pde.markov.resting import is_noiseless_somewhere
 from ..cohort import Cohort
 from ..kernel.tables import Tables
 from ..parallel.workers import Workers
@@ -51,15 +52,18 @@ def weighted_ensemble(
 ) -> Interval | None:
     """The mean years to the last regime of `ending`; None if no steady flux got there."""
     wealth, regime = locate(ending, start)
+    if is_noiseless_somewhere(ending):  # The bins and rounds are sized by the noise.
+        return None
     edges = _bin_edges(ending, wealth)
+    sigma = float(np.median(interpolate_rows(edges, ending.grid, noise_rows(ending)).max(axis=0)))
     # About the time in which noise crosses two bins.
-    crossing = (2 * np.median(np.diff(edges)) / ending.sigma) ** 2 if edges.size > 1 else 1.0
+    crossing = (2 * np.median(np.diff(edges)) / sigma) ** 2 if edges.size > 1 else 1.0
     steps = 4 * max(round(crossing * steps_per_year / 4), 1)
     plan = _Plan(tables, len(ending.regimes) - 1, (wealth, regime), edges, steps)
     years_per_round = steps / steps_per_year
 
     # The first third is discarded, and must outlast the mixing of the regimes.
-    leaving = ending.rates.sum(axis=1)
+    leaving = peak_rates(ending).sum(axis=1)
     rounds = 9 / np.min(leaving[leaving > 0], initial=np.inf) / years_per_round
     rounds = int(np.clip(rounds, 750, _MOST_ROUNDS))
     replicates = [
@@ -106,7 +110,9 @@ def _bin_edges(ending: Diffusion, wealth: float) -> Floats:
     drift = interpolate_rows(points, ending.grid, ending.drift)
     for rule in ending.stopping:
         drift[ending.index(rule.regime), (rule.threshold <= points) & (points <= rule.until)] = 0
-    steepness = 2 * np.abs(drift).max(axis=0) / ending.sigma**2 + 8 / (upper - lower)
+    noise = interpolate_rows(points, ending.grid, noise_rows(ending))
+    variance = np.maximum(noise, 1e-3 * noise.max()) ** 2
+    steepness = (2 * np.abs(drift) / variance).max(axis=0) + 8 / (upper - lower)
     climb = np.cumsum(steepness) * (points[1] - points[0])
     bins = min(math.ceil(climb[-1]), 200)
     return np.interp(np.linspace(climb[0], climb[-1], bins + 1), climb, points)

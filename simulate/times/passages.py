@@ -12,7 +12,7 @@ from ...pde.base.arrays import Flags
 from ...pde.base.errors import InputError, warn
 from ...pde.base.validation import one_of, times, whole_number
 from ...pde.markov.chain import Chain
-from ...pde.markov.diffusion import Diffusion, State
+from ...pde.markov.diffusion import Diffusion, State, peak_rates
 from ...pde.markov.targets import Target, ending_at
 from ...pde.process import Model, Process, Start
 from ..parallel.workers import Progress, Workers
@@ -247,10 +247,10 @@ def chance(
 
 def _may_miss(ending: Diffusion, start: Start) -> bool:
     """Whether jumps can take a household to a regime from which nothing leads to the last one."""
-    leads = ending.rates > 0
+    leads = peak_rates(ending) > 0
     for rule in ending.stopping:
         leads[ending.index(rule.regime), ending.index(rule.destination)] = True
-    jumps = ending.rates * _has_room(ending)[:, None] > 0
+    jumps = peak_rates(ending) * _has_room(ending)[:, None] > 0
     chain = Chain(ending)
     sources = np.flatnonzero(chain.distribution(chain.mass(start)).shares > 1e-12)
     reached = np.isfinite(shortest_path(jumps, indices=sources)).any(axis=0)
@@ -266,5 +266,5 @@ def _has_room(diffusion: Diffusion) -> Flags:
 
 def _settling_years(ending: Diffusion) -> float:
     """Two mean stays in the slowest regime that households pass through."""
-    leaving = ending.rates.sum(axis=1) * _has_room(ending)
+    leaving = peak_rates(ending).sum(axis=1) * _has_room(ending)
     return float(2 / np.min(leaving[leaving > 0], initial=np.inf))

@@ -51,6 +51,12 @@ def test_simulation_finds_the_density_and_the_mass_at_the_limit(solved):
         assert np.abs(found - expected).max() < 2 / np.sqrt(count)
 
 
-def test_the_forward_equation_refuses_a_process_without_noise(solved):
-    with pytest.raises(pde.InputError, match="sigma above 0"):
-        pde.stationary(solved.diffusion)
+def test_the_general_forward_equation_gives_the_same_distribution(solved):
+    found, levels = (
+        pde.stationary(solved.diffusion),
+        solved.parameters.limit + np.geomspace(0.01, 5),
+    )
+    for mine, theirs in zip(found.cumulative, solved.distribution.cumulative, strict=True):
+        np.testing.assert_allclose(
+            np.interp(levels, found.grid, mine), np.interp(levels, solved.grid, theirs), atol=1e-3
+        )

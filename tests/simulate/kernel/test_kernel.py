@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import subprocess
 import sys
@@ -29,18 +30,29 @@ BUSY = pde.Diffusion(
 )
 
 
+# The same, with noise and rates that depend on wealth, and jumps in it.
+VARIED = dataclasses.replace(
+    BUSY,
+    sigma=np.array([[0.3, 0.5, 0.9], [0.9, 0.7, 0.3], [0.4, 0.4, 0.4]]),
+    rates=BUSY.rates[:, :, None] * [0.2, 1, 0.5],
+    jumps=[pde.Jump(rate=0.5, to=BUSY.grid / 2), pde.Jump(rate=[1, 0, 0], to=2.5, regime="b")],
+)
+BOTH = pytest.mark.parametrize("model", [BUSY, VARIED], ids=["plain", "varied"])
+
+
 def last_wave(model, start, years, **settings):
     panel = simulate.panel(model, start=start, years=years, every=years, **settings)
     return panel[panel["year"] == years]
 
 
-def test_the_kernel_follows_its_plain_specification():
-    cohort = Cohort(tabulate(BUSY, 12, 7), np.arange(37), np.linspace(0, 3, 37), np.arange(37) % 3)
+@BOTH
+def test_the_kernel_follows_its_plain_specification(model):
+    cohort = Cohort(tabulate(model, 12, 7), np.arange(37), np.linspace(0, 3, 37), np.arange(37) % 3)
     settings = {"seed": 7, "steps": 150, "steps_per_year": 12}
     starts = zip(cohort.wealth.tolist(), cohort.regime.tolist(), strict=True)
     expected = np.array(
         [
-            list(plain_kernel.path(BUSY, *start, household=h, **settings))
+            list(plain_kernel.path(model, *start, household=h, **settings))
             for h, start in enumerate(starts)
         ]
     )
@@ -74,8 +86,9 @@ def test_the_order_of_events_within_a_step(start, arrival, expected):
     assert (cohort.wealth[0], cohort.regime[0]) == pytest.approx(expected, abs=1e-6)
 
 
-def test_a_path_does_not_depend_on_company_or_pauses():
-    tables = tabulate(BUSY, 12, 3)
+@BOTH
+def test_a_path_does_not_depend_on_company_or_pauses(model):
+    tables = tabulate(model, 12, 3)
     together, alone = (
         Cohort(tables, np.arange(700), 1, 0, logs=True),
         Cohort(tables, [611], 1, 0, logs=True),
@@ -163,4 +176,5 @@ def test_a_processor_without_wide_vectors_gives_the_same_bits(tmp_path):
 
 
 def busy_panel():
-    return simulate.panel(BUSY, start=State(1, "a"), households=1000, seed=5)
+    settings = {"start": State(1, "a"), "households": 1000, "seed": 5, "steps_per_year": 24}
+    return pd.concat(simulate.panel(model, **settings) for model in (BUSY, VARIED))
