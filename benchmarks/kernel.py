@@ -6,6 +6,7 @@ bridge test, and run fewer steps so that they finish. JAX and diffrax need the `
 
 import importlib.util
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 import numba
@@ -14,6 +15,7 @@ import peers
 from common import best_seconds, verdict
 
 from povertytrap import pde, simulate
+from povertytrap.pde.hjb.liquidity import solve_liquidity
 from povertytrap.simulate.kernel.lanes import aligned
 from povertytrap.simulate.kernel.stepping import BLOCK, draw_normals
 
@@ -72,6 +74,31 @@ def side_by_side(preset: str) -> None:
     verdict("  two threads over one", speed["ours, 2"] / speed["ours, 1"], at_least=1.8)
 
 
+def new_kinds() -> None:
+    """The paper's diffusion, with one more thing that depends on wealth each."""
+    plain = pde.solve().diffusion
+    grid, rising = plain.grid, (plain.grid / 10) ** 0.5
+    changes = {
+        "plain": {},
+        "noise by wealth": {"sigma": plain.sigma * rising},
+        "rates by wealth": {"rates": plain.rates[:, :, None] * rising},
+        "jumps in wealth": {"jumps": [pde.Jump(rate=0.05, to=0.7 * grid)]},
+    }
+    changes["all three"] = {name: v for change in changes.values() for name, v in change.items()}
+    models = {name: replace(plain, **change) for name, change in changes.items()}
+    models["no noise, and a limit"] = solve_liquidity(pde.Liquidity(rise=0.05, fall=0.05)).diffusion
+    settings = {"households": HOUSEHOLDS, "wave_years": [STEPS / 12], "threads": 1}
+    seconds = best_seconds(
+        {
+            name: partial(simulate.panel, model, start=pde.State(10, model.regimes[0]), **settings)
+            for name, model in models.items()
+        },
+        repeats=3,
+    )
+    for name in [*models][1:]:
+        verdict(f"Speed with {name}, over plain", seconds["plain"] / seconds[name], at_least=0.5)
+
+
 def scaling() -> None:
     run, sizes = partial(simulate.panel, pde.solve(), wave_years=[50]), (10**4, 10**5, 10**6, 10**7)
     seconds = best_seconds({size: partial(run, households=size) for size in sizes}, repeats=2)
@@ -83,4 +110,5 @@ def scaling() -> None:
 if __name__ == "__main__":
     for name in TARGETS:
         side_by_side(name)
+    new_kinds()
     scaling()

@@ -57,8 +57,11 @@ def finish_step(tables: Tables, households: Households, i: int, step: int, befor
         while tables.cumulative_rates[regime, event] < choice * _rate(tables, regime):
             event += 1
         time = max(rang, step + 0.5) if stopped else rang
-        if _happens(tables, regime, event, households.wealth[i], choice):
-            _jump(tables, households, i, time, event)
+        if tables.grid.size == 0:
+            _change(households, i, time, event, households.wealth[i])
+        else:
+            _thinned_event(tables, households, i, time, event, choice)
+        _stop_here(tables, households, i, time)
         _set_clock(tables, households, i, rang, uniform)
         stream += 1
 
@@ -163,32 +166,28 @@ def _noise_at(tables: Tables, regime: int, edge: float) -> float:
 
 
 @inlined
-def _happens(tables: Tables, regime: int, event: int, wealth: float, choice: float) -> bool:
+def _thinned_event(
+    tables: Tables, households: Households, i: int, time: float, event: int, choice: float
+) -> None:
     """The clock runs at each event's highest rate, so at a lower one only some rings count.
 
     What is left of the `choice` that picked the event is a uniform of its own.
     """
-    if tables.grid.size == 0:
-        return True
+    regime, jump = households.regime[i], event - len(tables.cumulative_rates)
     before = tables.cumulative_rates[regime, event - 1] if event else 0.0
-    left = (choice * _rate(tables, regime) - before) / (
-        tables.cumulative_rates[regime, event] - before
+    highest, left = (
+        tables.cumulative_rates[regime, event] - before,
+        choice * _rate(tables, regime) - before,
     )
-    node, share = _on_grid(tables, wealth)
+    node, share = _on_grid(tables, households.wealth[i])
     low, high = tables.chances[regime, event, node], tables.chances[regime, event, node + 1]
-    return bool(left <= low + share * (high - low))
-
-
-@inlined
-def _jump(tables: Tables, households: Households, i: int, time: float, event: int) -> None:
-    jump = event - len(tables.cumulative_rates)
+    if left > highest * (low + share * (high - low)):
+        return
     if jump < 0:
         _change(households, i, time, event, households.wealth[i])
     else:
-        node, share = _on_grid(tables, households.wealth[i])
         low, high = tables.landings[jump, node], tables.landings[jump, node + 1]
         households.wealth[i] = min(max(low + share * (high - low), tables.lower), tables.upper)
-    _stop_here(tables, households, i, time)
 
 
 @inlined

@@ -198,6 +198,14 @@ def sqrt(_: Any, lanes: Any) -> Any:
 
 
 @_intrinsic
+def maximum(_: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *values), *values)
+
+    return left(left, right), emit
+
+
+@_intrinsic
 def bitmask(_: Any, truths: Any) -> Any:
     """An integer whose bit i tells whether lane i is true."""
 

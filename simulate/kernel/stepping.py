@@ -12,7 +12,20 @@ from numpy.typing import NDArray
 from ...pde.base.arrays import Floats
 from ...pde.base.jit import compiled
 from .events import Households, begin, finish_step, quiet_range
-from .lanes import WIDTH, Lanes, aligned, bitmask, convert, gather, halves, inlined, load, store
+from .lanes import (
+    WIDTH,
+    Lanes,
+    aligned,
+    bitmask,
+    convert,
+    gather,
+    halves,
+    inlined,
+    load,
+    maximum,
+    repeat,
+    store,
+)
 from .random import NORMALS_PER_DRAW, four_normals, two_uniforms
 from .tables import Tables
 
@@ -55,8 +68,7 @@ def _watch(tables: Tables, households: Households, i: int, block: _Block) -> Non
     """Note what the hot loop must know of a household, until its next event."""
     floor, ceiling = quiet_range(tables, households, i)
     lowest = np.float32(floor - tables.lower) * tables.cells_per_wealth
-    # Without noise a household may rest on the wall itself, where nothing happens to it.
-    block.floor[i % BLOCK] = lowest if lowest or tables.rules.size else np.float32(-1e-30)
+    block.floor[i % BLOCK] = np.float32(-1) if tables.clamps and lowest == 0 else lowest
     block.ceiling[i % BLOCK] = np.float32(ceiling - tables.lower) * tables.cells_per_wealth
     block.due[i % BLOCK] = int(min(max(households.alarm[i] - 1, 0.0), 2.0**32 - 1))
     block.row[i % BLOCK] = households.regime[i] * tables.entries_per_regime
@@ -91,6 +103,8 @@ def _step(
     normal = load(block.normals, step % NORMALS_PER_DRAW * BLOCK + slot)
     move = level + rise * load(block.fraction, slot) + tables.noise * normal
     moved = wealth + convert(move, np.float64)
+    if tables.clamps:  # Many may rest on the wall, which must not cost an event at every step.
+        moved = maximum(moved, repeat(tables.lower))
     store(households.wealth, i, moved)
 
     position = _locate(tables, moved, slot, block)

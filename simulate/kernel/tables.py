@@ -30,6 +30,8 @@ class Tables(NamedTuple):
     # Each event's highest rate, summed over the events before it: changes of regime, then jumps.
     cumulative_rates: Floats
     rules: NDArray[np.void]
+    # Whether the lower wall has no noise and there are no rules, so that reflection is a clamp.
+    clamps: bool
     # If σ varies, it is laid out like the drift, `noise` is 1, and `noise_levels` views it singly.
     noises: NDArray[np.uint64]
     noise_levels: NDArray[np.float32]
@@ -43,8 +45,8 @@ class Tables(NamedTuple):
 def tabulate(diffusion: Diffusion, steps_per_year: int, seed: int) -> Tables:
     lower, upper = float(diffusion.grid[0]), float(diffusion.grid[-1])
     noise, varies = noise_rows(diffusion) / math.sqrt(steps_per_year), np.ndim(diffusion.sigma) > 0
-    # A step's noise blurs anything much finer than itself. Where it varies, the nodes must do.
-    finest = 2 * np.diff(diffusion.grid).min() if varies else max(noise[0, 0], 1e-30)
+    # A step's noise blurs anything much finer than itself. Where there is none, the nodes must do.
+    finest = max(np.quantile(noise, 0.1), 2 * np.diff(diffusion.grid).min() * varies, 1e-30)
     cells = int(np.clip(8 * (upper - lower) / finest, 2**12, 2**18))
     points = np.linspace(lower, upper, cells + 1)
     drift = interpolate_rows(points, diffusion.grid, diffusion.drift) / steps_per_year
@@ -74,6 +76,7 @@ def tabulate(diffusion: Diffusion, steps_per_year: int, seed: int) -> Tables:
         noise=np.float32(1 if varies else noise[0, 0]),
         cumulative_rates=np.cumsum(highest[:, :, 0], axis=1) / steps_per_year,
         rules=np.array(rules, dtype=_RULE),
+        clamps=not (rules or noise[:, 0].any()),
         noises=noises,
         noise_levels=noises.view(np.float32),
         grid=np.array(diffusion.grid if is_thinned else ()),
