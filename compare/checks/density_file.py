@@ -4,13 +4,16 @@ from os import PathLike
 
 import numpy as np
 
+from ...pde.base.arrays import Floats, Integers
 from ...pde.base.errors import InputError
 from ...pde.markov.distribution import Distribution
 from ...pde.model.parameters import REGIMES
 from ..reading.numerals import read_numbers
 from ..reading.opening import open_table
+from ..reading.source import Source
 
 _MOST_NODES = 2_000_000
+WEALTH_NAMES = ("wealth", "k", "grid", "capital")
 
 
 def read_density(
@@ -23,7 +26,7 @@ def read_density(
     path
         A table with a column of `wealth` (or `k`, `grid` or `capital`) and one of density, per unit
         of wealth, for each regime, in any order of rows. It may be delimited text, Parquet, Excel,
-        Stata, or a MATLAB `.mat` file of vectors.
+        Stata, SPSS, R, or a MATLAB `.mat` file of vectors.
     regimes
         The regimes' names; by default L, W and H. L's column is `L`, `g_L` or `density_L`, and so
         on. With one regime, `density` also serves.
@@ -43,7 +46,7 @@ def read_density(
     >>> compare.read_density("mine.csv").shares.round(2).tolist()
     [0.5, 0.1, 0.4]
     """
-    spellings = {"wealth": ("wealth", "k", "grid", "capital")} | {
+    spellings = {"wealth": WEALTH_NAMES} | {
         name: (name, f"g_{name}", f"density_{name}", *(["density"] * (len(regimes) == 1)))
         for name in regimes
     }
@@ -57,11 +60,7 @@ def read_density(
     values = np.array(list(numbers.values()))
 
     rows = np.flatnonzero(~np.isnan(values).all(axis=0))
-    for row, column in np.argwhere(~np.isfinite(values[:, rows].T))[:1]:
-        raise InputError(
-            f"{path}, {source.place(rows[row])}: {list(spellings)[column]} is blank or not finite. "
-            "Write 0 where there is no mass."
-        )
+    require_finite(source, list(spellings), values, rows, "Write 0 where there is no mass.")
     rows = rows[np.argsort(values[0, rows], kind="stable")]
     for twin in np.flatnonzero(np.diff(values[0, rows]) == 0)[:1]:
         raise InputError(
@@ -71,3 +70,13 @@ def read_density(
     if rows.size < 3:
         raise InputError(f"{path} has {rows.size} rows of numbers; a density needs at least 3.")
     return Distribution(grid=values[0, rows], density=values[1:, rows], regimes=regimes)
+
+
+def require_finite(
+    source: Source, names: list[str], values: Floats, rows: Integers, remedy: str
+) -> None:
+    for row, column in np.argwhere(~np.isfinite(values[:, rows].T))[:1]:
+        raise InputError(
+            f"{source.title}, {source.place(rows[row])}: {names[column]} is blank or not finite. "
+            f"{remedy}"
+        )

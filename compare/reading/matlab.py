@@ -14,6 +14,9 @@ from .source import Source
 def matlab_source(path: Path) -> Source:
     from scipy.io import loadmat
 
+    with path.open("rb") as file:
+        if file.read(20).startswith((b"# Created by Octave", b"Octave-1")):
+            raise InputError(f"{path} is in Octave's own format. Save it with the option -v7.")
     try:
         variables: dict[str, Any] = loadmat(path, simplify_cells=True)
     except NotImplementedError as error:
@@ -24,13 +27,16 @@ def matlab_source(path: Path) -> Source:
         if isinstance(value, dict):  # The fields of a struct count as variables.
             variables = value | variables
     arrays = {name: np.squeeze(value) for name, value in variables.items() if name[0] != "_"}
-    vectors = {n: a for n, a in arrays.items() if a.ndim == 1 and a.dtype.kind in "fiu"}
-    names = list(vectors)
+    columns = {n: a for n, a in arrays.items() if a.ndim <= 1 and a.dtype.kind in "fiu"}
+    names = list(columns)
 
     def fetch(positions: Sequence[int]) -> list["pd.Series[Any]"]:
-        lengths = {names[position]: vectors[names[position]].size for position in positions}
+        """A single number holds in every row."""
+        wanted = [(names[position], columns[names[position]]) for position in positions]
+        lengths = {name: values.size for name, values in wanted if values.ndim}
         if len({*lengths.values()}) > 1:
             raise InputError(f"The vectors in {path} must be equally long, but are {lengths}.")
-        return [pd.Series(vectors[names[position]].astype(float)) for position in positions]
+        rows = max(lengths.values(), default=1)
+        return [pd.Series(np.broadcast_to(values, rows).astype(float)) for _, values in wanted]
 
     return Source(title=str(path), names=names, fetch=fetch, place=lambda row: f"element {row + 1}")
