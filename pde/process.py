@@ -12,7 +12,7 @@ from .hjb.solution import Solution, coarser_diffusion
 from .markov.chain import Chain
 from .markov.diffusion import Diffusion, State, locate
 from .markov.distribution import Distribution
-from .markov.resting import distance
+from .markov.resting import distance, resting_ends
 
 Model = Solution | Diffusion
 Start = State | Distribution
@@ -48,11 +48,13 @@ class Process:
     def chain(self) -> Chain:
         if isinstance(self.model, Solution):
             return Chain(self.diffusion)
+        # Fine cells keep the mass that rests at an end close to it.
+        ends = self.diffusion.grid[[0, -1]][resting_ends(self.diffusion).any(axis=0)]
         # Jumps in wealth join distant nodes, and elimination then costs far more.
         for cells in (2**power for power in range(11, 13 if self.diffusion.jumps else 17)):
             grid = self.diffusion.grid
             grid = _subdivided(thinned(grid, cells) if self.diffusion.jumps else grid, cells)
-            chain = Chain(self.diffusion, _focused(grid, self._focus))
+            chain = Chain(self.diffusion, _focused(grid, [*self._focus, *ends]))
             error = distance(self.diffusion, spread_limit(chain), spread_limit(_halved(chain)))
             if error < 1e-4:
                 return chain
@@ -91,7 +93,8 @@ class Process:
                 if distance(self.diffusion, limit, spread) > 1e-3:
                     raise InputError(
                         "This diffusion has no single stationary distribution: where households "
-                        "end up depends on where they start. Give a start."
+                        "end up depends on where they start. Give a start, or rates that join "
+                        "its regimes."
                     )
         return spread
 

@@ -193,7 +193,7 @@ class Diffusion:
         return self.regimes.index(one_of("regime", regime, self.regimes))
 
     def within(self, regime: str) -> "Diffusion":
-        """The named regime held for ever: its drift, noise and jumps in wealth, with no stopping."""
+        """One regime held for ever, with its drift, noise and jumps in wealth."""
         row = self.index(regime)
         return Diffusion(
             grid=self.grid,

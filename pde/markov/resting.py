@@ -12,6 +12,7 @@ from .diffusion import Diffusion, noise_rows
 from .distribution import Distribution, quantiles
 
 _CELLS, _SHARE_OF_SPREAD = 3, 0.01
+NO_ZONES = np.zeros((0, 2))
 
 
 def is_noiseless_somewhere(diffusion: Diffusion) -> bool:
@@ -35,7 +36,7 @@ def resting_zones(diffusion: Diffusion, *compared: Distribution) -> Floats:
     inner = grid[cell] - drift[row, cell] * np.diff(grid)[cell] / np.diff(drift)[row, cell]
     points = np.append(inner, grid[[0, -1]][resting_ends(diffusion).any(axis=0)])
     if not points.size:
-        return np.zeros((0, 2))
+        return NO_ZONES
     cells = np.max([np.interp(points, each.grid, np.gradient(each.grid)) for each in compared], 0)
     spread = np.ptp(quantiles(compared[0], [0.05, 0.95]))
     reach = np.maximum(_CELLS * cells, _SHARE_OF_SPREAD * spread)
