@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from povertytrap import pde
+from povertytrap.compare.checks.claim import Claim
 from povertytrap.compare.checks.forecast import forecasts
 from povertytrap.compare.checks.judging import judge
 from povertytrap.compare.checks.sample import run
@@ -51,12 +52,13 @@ def main() -> None:
         cells = []
         for name, diffusion in spoilt(solution.diffusion, size).items():
             wrong = forecasts(Process(diffusion), plan)
+            given = Claim.of(wrong.exact.stationary, solution.diffusion)
             whole, density = (
                 sum(
-                    judge(sample, predicted, plan, seed=0, density=claim).verdict == "fail"
+                    judge(sample, predicted, plan, seed=0, claim=claim).verdict == "fail"
                     for sample in samples
                 )
-                for predicted, claim in ((wrong, None), (right, wrong.exact.stationary))
+                for predicted, claim in ((wrong, None), (right, given))
             )
             cells.append(f"{name} {whole}/{density}")
         print(f"{size:5.1%} off: {', '.join(cells)}", flush=True)

@@ -3,8 +3,9 @@
 import importlib
 from types import ModuleType
 
+from .checks.checking import check
 from .checks.density_file import read_density
-from .checks.judging import check
+from .checks.model_file import read_model
 from .checks.outcome import Check
 from .estimators.estimates import Estimates
 from .estimators.estimation import estimate
@@ -46,6 +47,7 @@ __all__ = [
     "estimate",
     "metastability",
     "read_density",
+    "read_model",
     "replicate",
     "study",
     "sweep",

@@ -1,13 +1,15 @@
 """A density computed elsewhere: whether it is one at all, and where it parts from the sample."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ...pde.base.arrays import Floats, interpolate_rows
-from ...pde.base.errors import InputError
+from ...pde.base.errors import InputError, warn
+from ...pde.markov.diffusion import Diffusion
 from ...pde.markov.distribution import Distribution, quantiles
+from ...pde.markov.resting import resting_ends
 from .outcome import Difference
 from .rows import Row
 from .sample import Sample
@@ -36,7 +38,33 @@ def repaired(density: Distribution) -> Distribution:
     return replace(positive, density=positive.density / positive.shares.sum())
 
 
-def validity_rows(density: Distribution) -> Iterator[Row]:
+def with_resting_mass(density: Distribution, diffusion: Diffusion) -> Distribution:
+    """An upwind solver spreads the mass at an end over a whole cell, and we over half of one.
+
+    Whichever reading makes the total one is taken.
+    """
+    values = density.density.copy()
+    values[:, [0, -1]] *= 1 + resting_ends(diffusion)
+    whole = replace(density, density=values)
+    by_rectangles = np.sum(density.density * np.gradient(density.grid))
+    return density if abs(density.shares.sum() - 1) < abs(by_rectangles - 1) else whole
+
+
+def warn_if_cut_off(densities: Sequence[Distribution], exact: Distribution) -> None:
+    for density in densities:
+        below, upto = np.interp(density.grid[[0, -1]], exact.grid, exact.cumulative.sum(axis=0))
+        for share, side, end in (
+            (below, "below", density.grid[0]),
+            (1 - upto, "above", density.grid[-1]),
+        ):
+            if share > _TOTAL_TOLERANCE:
+                warn(
+                    f"The density's grid stops at {end:.6g}, and {share:.2%} of households are "
+                    f"{side} that. Extend it."
+                )
+
+
+def validity_rows(density: Distribution, suffix: str = "") -> Iterator[Row]:
     """Negative mass, and the total. A total by the trapezoid or the rectangle rule may be one."""
     negative = np.minimum(density.mass, 0)
     regime, node = np.unravel_index(np.argmin(negative), negative.shape)
@@ -44,21 +72,25 @@ def validity_rows(density: Distribution) -> Iterator[Row]:
         f"the density has negative mass, {negative.sum():.3g} in all, most of all in regime "
         f"{density.regimes[regime]} near wealth {density.grid[node]:.4g}"
     )
-    yield _exact_row("negative mass", 0.0, float(negative.sum()), _NEGATIVE_TOLERANCE, note)
+    yield _exact_row(
+        f"negative mass{suffix}", 0.0, float(negative.sum()), _NEGATIVE_TOLERANCE, note
+    )
 
     totals = density.shares.sum(), np.sum(density.density * np.gradient(density.grid))
     total = float(min(totals, key=lambda value: abs(value - 1)))
     note = f"the density integrates to {total:.6g}, not one"
     if abs(density.density.sum() - 1) < _TOTAL_TOLERANCE:
         note += "; its values sum to one, so divide them by the grid's spacing"
-    yield _exact_row("total mass", 1.0, total, _TOTAL_TOLERANCE, note)
+    yield _exact_row(f"total mass{suffix}", 1.0, total, _TOTAL_TOLERANCE, note)
 
 
-def differences(sample: Sample, claimed: Distribution) -> tuple[Difference, ...]:
+def differences(sample: Sample, claimed: Distribution, zones: Floats) -> tuple[Difference, ...]:
     """Stretches of wealth where the two disagree by over four standard errors, largest first."""
     wealth, regime, count = sample.wealth[-1], sample.regime[-1], sample.households
     lower, upper = quantiles(claimed, [1e-5, 1 - 1e-5])
     edges = np.linspace(min(lower, wealth.min()), max(upper, wealth.max()), _BINS + 1)
+    for low, high in zones:  # No bin may end where mass rests.
+        edges = np.union1d(edges[(edges < low) | (high < edges)], [low, high])
     expected = np.diff(interpolate_rows(edges, claimed.grid, claimed.cumulative))
     found = []
     for index, name in enumerate(claimed.regimes):
@@ -66,7 +98,7 @@ def differences(sample: Sample, claimed: Distribution) -> tuple[Difference, ...]
         # The square root of a count has a standard deviation of a half.
         score = 2 * (np.sqrt(count * expected[index] + 0.375) - np.sqrt(count * observed + 0.375))
         side = np.sign(score) * (np.abs(score) > 2)
-        for run in np.split(np.arange(_BINS), np.flatnonzero(np.diff(side)) + 1):
+        for run in np.split(np.arange(edges.size - 1), np.flatnonzero(np.diff(side)) + 1):
             if abs(score[run].sum()) > 4 * np.sqrt(run.size) and side[run[0]]:
                 stretch = float(edges[run[0]]), float(edges[run[-1] + 1])
                 shares = float(observed[run].sum()), float(expected[index, run].sum())

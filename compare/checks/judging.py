@@ -1,97 +1,23 @@
-"""Running a check and judging it."""
+"""Judging a run."""
 
 import math
 from collections.abc import Iterator
-from os import PathLike
 
-from ...pde.base.errors import InputError
-from ...pde.base.validation import whole_number
-from ...pde.markov.distribution import Distribution
-from ...pde.process import Model, Process, Start
-from ...simulate.parallel.cluster import Client
-from ...simulate.parallel.workers import Progress, Workers
-from ...simulate.settings import checked_tables
+from ...pde.base.arrays import Floats
+from ...pde.markov.resting import distance_outside, resting_zones
 from . import claimed
-from .density_file import read_density
-from .forecast import Forecasts, forecasts
+from .causes import OTHER_POLICIES, PROBABILITIES, Inquiry, are_probabilities
+from .claim import Claim
+from .extrapolation import Limit
+from .forecast import Forecasts
 from .outcome import Check, Run, Test, Verdict
 from .rows import Row, flow_rows, passage_rows, path_rows, stationary_rows
-from .sample import Sample, run
-from .schedule import Schedule, schedule
+from .sample import Sample
+from .schedule import Schedule
 
 FALSE_ALARM_RATE = 0.01
 # A run that could miss a gap this wide in the distribution function decides nothing.
 _WIDEST_LIMIT = 0.03
-_MOST_HOUSEHOLDS = 2 * 10**7
-
-
-def check(
-    model: Model,
-    *,
-    density: Distribution | str | PathLike[str] | None = None,
-    households: int = 100_000,
-    years: float | None = None,
-    start: Start | None = None,
-    seed: int = 0,
-    steps_per_year: int = 12,
-    threads: int | None = None,
-    client: Client | None = None,
-    progress: Progress | None = None,
-) -> Check:
-    """Simulate households from one start, and test them against the forward equation.
-
-    Parameters
-    ----------
-    model
-        A solved model, or a `pde.Diffusion` of your own.
-    density
-        A stationary density computed elsewhere, or a file that holds one, to test in place of ours.
-        Paths over time, regime changes and passages are then not tested.
-    households, years
-        The size of the run. By default it lasts until the start is forgotten; if that takes over
-        50,000 years, it may be cut short. Under about 5,000 households, it cannot pass.
-    start
-        A state or a distribution. The default is the trap; a `Diffusion` needs one given.
-    seed, steps_per_year
-        The simulation's random seed, and its number of time steps in a year.
-    threads, client
-        How many threads to use (default: one a core), or a Dask client.
-    progress
-        A function that is called with the share of the work done, from 0 to 1.
-
-    Returns
-    -------
-    Check
-        The verdict and every comparison. It is true only if the verdict is "pass".
-
-    Examples
-    --------
-    >>> from povertytrap import compare, pde
-    >>> solution = pde.solve(pde.Parameters.preset("fast-turnover"))
-    >>> result = compare.check(solution, households=10_000)
-    >>> result.verdict, result.years
-    ('pass', 210.0)
-    """
-    process, workers = Process(model), Workers(threads, progress, client)
-    households = whole_number("households", households, at_least=2, at_most=_MOST_HOUSEHOLDS)
-    checked_tables(process.diffusion, steps_per_year, seed)
-    if isinstance(density, str | PathLike):
-        density = read_density(density, tuple(process.diffusion.regimes))
-    if density is not None:
-        if not isinstance(density, Distribution):
-            raise InputError("density must be a pde.Distribution, or the path of a file.")
-        density = claimed.in_order(density, tuple(process.diffusion.regimes))
-        claimed.repaired(density)  # Refuses an empty density now, not after the run.
-    plan = schedule(
-        process,
-        process.start(start),
-        households=households,
-        years=years,
-        steps_per_year=int(steps_per_year),
-    )
-    all_three = forecasts(process, plan)
-    sample = run(process.diffusion, plan, households=households, seed=seed, workers=workers)
-    return judge(sample, all_three, plan, seed=int(seed), density=density)
 
 
 def judge(
@@ -100,37 +26,85 @@ def judge(
     plan: Schedule,
     *,
     seed: int,
-    density: Distribution | None = None,
+    claim: Claim | None = None,
+    notes: tuple[str, ...] = (),
 ) -> Check:
-    if density is None:
-        stationary = all_three.exact.stationary
+    exact, chain = all_three.exact.stationary, all_three.exact.chain
+    if claim is None:
+        limit, zones, source = Limit(exact, exact), resting_zones(chain.diffusion, exact), "PDE"
         rows = [
-            *stationary_rows(sample, all_three, stationary),
+            *stationary_rows(sample, all_three, limit, zones),
             *path_rows(sample, all_three, plan),
             *flow_rows(sample, all_three),
             *passage_rows(sample, all_three, plan),
         ]
     else:
-        stationary = claimed.repaired(density)
-        rows = [*claimed.validity_rows(density), *stationary_rows(sample, all_three, stationary)]
+        limit, zones, several = claim.limit, claim.zones, len(claim.given) > 1
+        source, notes = "your limit" if several else "yours", (*notes, *_notes_on(claim))
+        rows = [
+            row
+            for each in claim.given
+            for row in claimed.validity_rows(each, f", {each.grid.size:,} nodes" * several)
+        ]
+        rows += stationary_rows(sample, all_three, limit, zones)
     # Bonferroni's bound holds however the rows depend on each other.
     tests = tuple(_test(row, FALSE_ALARM_RATE / len(rows)) for row in rows)
-    verdict, reasons = _verdict(tests, list(_doubts(tests, sample.households, all_three, plan)))
+    doubts = list(_doubts(tests, sample.households, all_three, plan, limit, zones))
+    verdict, reasons = _verdict(tests, doubts)
     differs = any(not test.passed and test.group in ("density", "shares") for test in tests)
+    cause = None
+    if claim is not None:
+        cause, remark = _explanation(Inquiry(claim, chain, exact), tests)
+        reasons += (remark,) * bool(remark)
+        if cause == OTHER_POLICIES.key and all(t.passed for t in tests if t.group == "validity"):
+            verdict = "undecided"
     return Check(
         verdict=verdict,
         reasons=reasons,
         tests=tests,
-        differences=claimed.differences(sample, stationary) if differs else (),
+        differences=claimed.differences(sample, limit.density, zones) if differs else (),
         false_alarm_rate=FALSE_ALARM_RATE,
         households=sample.households,
         years=plan.years,
         steps_per_year=plan.steps_per_year,
         seed=seed,
-        _run=Run(
-            stationary, "PDE" if density is None else "yours", sample, all_three.exact.chain, plan
-        ),
+        cause=cause,
+        order=limit.order,
+        _run=Run(limit.density, source, sample, chain, plan, notes),
     )
+
+
+def _notes_on(claim: Claim) -> Iterator[str]:
+    if len(claim.given) > 1:
+        sizes, order = (
+            ", ".join(f"{each.grid.size:,}" for each in claim.given[-3:]),
+            claim.limit.order,
+        )
+        how = (
+            "as if of the first order" if order is None else f"whose measured order is {order:.2f}"
+        )
+        moved = distance_outside(claim.zones, claim.limit.density, claim.finest)
+        yield (
+            f"Extrapolated from grids of {sizes} nodes, {how}. The finest is {moved:.2g} from the "
+            "limit, and the allowance covers the extrapolation's own error."
+        )
+
+
+def _explanation(inquiry: Inquiry, tests: tuple[Test, ...]) -> tuple[str | None, str]:
+    """The key of the cause of a failure, and what to say of it or of a doubtful pass."""
+    failed, given = {test.group for test in tests if not test.passed}, inquiry.claim.given
+    if failed - {"validity"}:
+        return inquiry.cause()
+    if failed:
+        return PROBABILITIES if are_probabilities(given[-1]) else ("invalid density", "")
+    chance = next(test.limit / 2 for test in tests if test.name == "KS, all")
+    # A scheme of the second order lands far nearer than a bug that offsets upwinding does.
+    if len(given) == 1 and (gap := inquiry.upwind_gap()) > chance and inquiry.gap > gap / 10:
+        return None, (
+            f"Upwinding on this grid would be off by {gap:.2g}. If that is your scheme, a bug "
+            "may be cancelling it: give a second density, on a grid twice as fine."
+        )
+    return None, ""
 
 
 def _test(row: Row, level: float) -> Test:
@@ -151,23 +125,33 @@ def _test(row: Row, level: float) -> Test:
 
 
 def _doubts(
-    tests: tuple[Test, ...], households: int, all_three: Forecasts, plan: Schedule
+    tests: tuple[Test, ...],
+    households: int,
+    all_three: Forecasts,
+    plan: Schedule,
+    limit: Limit,
+    zones: Floats,
 ) -> Iterator[str]:
     """Why passing every test would not be enough."""
     exact = all_three.exact
-    left = exact.snapshots[-1].distance(exact.stationary)
-    grid_error = all_three.halved.stationary.distance(exact.stationary)
+    left = distance_outside(zones, exact.snapshots[-1], exact.stationary)
+    grid_error = distance_outside(zones, all_three.halved.stationary, exact.stationary)
     overall = next(test for test in tests if test.name == "KS, all")
     if left > 0.5 / math.sqrt(households) + grid_error and plan.years < plan.needed_years:
         yield (
             f"The run is too short: forgetting the start takes {plan.needed_years:,g} years, and "
             f"it lasted {plan.years:,g}. Ask for that many years."
         )
+    elif limit.is_erratic and distance_outside(zones, limit.density, limit.rival) > 1e-3:
+        yield (
+            f"The densities do not converge steadily: their order is {limit.order:.2f}. Use finer "
+            "grids of one family, each with any threshold on a node."
+        )
     elif overall.allowance > _WIDEST_LIMIT / 2:
         yield (
             "The steps or the grid are too coarse: they could hide a gap of "
             f"{overall.allowance:.2g} in the distribution function. Run check with more "
-            "steps_per_year, or refine the grid."
+            "steps_per_year, or refine the grids."
         )
     elif overall.limit > _WIDEST_LIMIT:
         needed = (

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from ...pde.base.display import Displayed, Table, show
 from ...pde.markov.chain import Chain
+from ...pde.markov.diffusion import State
 from ...pde.markov.distribution import Distribution
 from .sample import Sample
 from .schedule import Schedule
@@ -46,13 +47,14 @@ class Difference(NamedTuple):
 
 
 class Run(NamedTuple):
-    """What a check compared. `source` says whose density was `claimed`: "yours", or "PDE"."""
+    """What a check compared. `source` says whose density was `claimed`, such as "PDE"."""
 
     claimed: Distribution
     source: str
     sample: Sample
     chain: Chain
     schedule: Schedule
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -69,6 +71,11 @@ class Check(Displayed):
     differences
         After a failure, where the stationary densities differ: the `simulated` and `pde` shares of
         all households in a `regime`, with wealth from `lower` to `upper`. The largest gap is first.
+    cause
+        After a given density fails, a key for the likely cause, such as "missing half", "coarse
+        grid" or "unexplained". The `reasons` spell it out. Otherwise None.
+    order
+        The order of convergence, measured if densities on three grids were given; otherwise None.
     households, years, steps_per_year, seed
         The run's size, its length in years, its time steps in a year, and its random seed.
 
@@ -90,6 +97,8 @@ class Check(Displayed):
     years: float
     steps_per_year: int
     seed: int
+    cause: str | None = None
+    order: float | None = None
     _run: Run = field(repr=False)
 
     @property
@@ -102,12 +111,23 @@ class Check(Displayed):
 
     def summary(self) -> dict[str, Any]:
         """The document that `povertytrap check --json` prints."""
-        settings = ("false_alarm_rate", "households", "years", "steps_per_year", "seed")
+        settings = (
+            "false_alarm_rate",
+            "households",
+            "years",
+            "steps_per_year",
+            "seed",
+            "cause",
+            "order",
+        )
         return {
             "passed": self.passed,
             "verdict": self.verdict,
             "reasons": list(self.reasons),
             **{name: getattr(self, name) for name in settings},
+            "start": self._run.schedule.start._asdict()
+            if isinstance(self._run.schedule.start, State)
+            else None,
             "tests": [dataclasses.asdict(test) for test in self.tests],
             "differences": [difference._asdict() for difference in self.differences],
         }
@@ -148,6 +168,7 @@ def check_table(check: Check, *, brief: bool = False) -> Table:
         f"{d.pde:.2%} of households there, the simulation {d.simulated:.2%}."
         for d in check.differences[:5]
     ]
+    notes += check._run.notes
     notes.append(f"{check.verdict.upper()}: {' '.join(check.reasons)}")
     return Table(title, header, rows, notes)
 

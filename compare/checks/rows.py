@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ...pde.base.arrays import Floats, Integers
 from ...pde.markov.distribution import Distribution
+from ...pde.markov.resting import is_noiseless_somewhere, resting_zones
 from . import statistics
+from .extrapolation import Limit
 from .forecast import Entry, Forecast, Forecasts
 from .sample import Sample
 from .schedule import Schedule
@@ -28,17 +30,21 @@ class Row(NamedTuple):
 
 
 class _Rivals(NamedTuple):
-    """Predictions whose distances from the exact one add up, with weights, to an allowance."""
+    """Pairs of distributions whose distances add up, with weights, to an allowance."""
 
-    exact: Distribution
-    others: list[tuple[float, Distribution]]
+    pairs: list[tuple[float, Distribution, Distribution]]
 
-    def allowance(self, measure: Callable[[Distribution], float]) -> float:
-        return sum(w * abs(measure(other) - measure(self.exact)) for w, other in self.others)
+    @classmethod
+    def of(cls, exact: Distribution, others: list[tuple[float, Distribution]]) -> "_Rivals":
+        return cls([(weight, exact, other) for weight, other in others])
 
-    def gaps(self, regime: int | None) -> Floats:
-        exact = Cdf.of(self.exact, regime)
-        gaps = [w * np.array(exact.gaps(Cdf.of(d, regime))) for w, d in self.others]
+    def allowance(self, measure: Callable[[Distribution], Any]) -> Any:
+        return sum(w * abs(measure(other) - measure(one)) for w, one, other in self.pairs)
+
+    def gaps(self, regime: int | None, zones: Floats) -> Floats:
+        gaps = [
+            w * np.array(Cdf.of(a, regime).gaps(Cdf.of(b, regime), zones)) for w, a, b in self.pairs
+        ]
         return np.asarray(np.sum(gaps, axis=0))
 
 
@@ -49,11 +55,14 @@ def _weighted(
     return [(1.0, pick(all_three.halved)), (2.0, pick(all_three.stepped))]
 
 
-def stationary_rows(sample: Sample, all_three: Forecasts, claimed: Distribution) -> Iterator[Row]:
+def stationary_rows(
+    sample: Sample, all_three: Forecasts, limit: Limit, zones: Floats
+) -> Iterator[Row]:
     """The last cross-section against the density that is claimed to be stationary."""
-    exact = all_three.exact
+    exact, claimed = all_three.exact, limit.density
     others = [*_weighted(all_three, lambda f: f.stationary), (1.0, exact.snapshots[-1])]
-    rivals, count = _Rivals(exact.stationary, others), sample.households
+    rivals, count = _Rivals.of(exact.stationary, others), sample.households
+    rivals.pairs.append((1.0, claimed, limit.rival))
     wealth, regime = sample.wealth[-1], sample.regime[-1]
     everyone = np.sort(wealth)
 
@@ -63,8 +72,10 @@ def stationary_rows(sample: Sample, all_three: Forecasts, claimed: Distribution)
     for name, index, ordered in parts:
         expected = count * (1 if index is None else claimed.shares[index])
         if index is None or min(ordered.size, expected) >= _FEWEST_IN_REGIME:
-            cdf, (sup, area) = Cdf.of(claimed, index), rivals.gaps(index)
-            yield Row("density", f"KS, {name}", statistics.kolmogorov_smirnov(ordered, cdf), sup)
+            cdf, (sup, area) = Cdf.of(claimed, index), rivals.gaps(index, zones)
+            yield Row(
+                "density", f"KS, {name}", statistics.kolmogorov_smirnov(ordered, cdf, zones), sup
+            )
             yield Row("density", f"Wasserstein, {name}", statistics.wasserstein(ordered, cdf), area)
 
     yield from _share_rows("shares", "", regime.astype(np.int64), claimed, rivals)
@@ -78,15 +89,22 @@ def stationary_rows(sample: Sample, all_three: Forecasts, claimed: Distribution)
 
 def path_rows(sample: Sample, all_three: Forecasts, schedule: Schedule) -> Iterator[Row]:
     """The earlier cross-sections against the time-dependent forward equation."""
+    diffusion = all_three.exact.chain.diffusion
     for index, step in enumerate(schedule.snapshots[:-1]):
         exact, when = (
             all_three.exact.snapshots[index],
             f", year {step / schedule.steps_per_year:.4g}",
         )
         others = _weighted(all_three, lambda f: f.snapshots)
-        rivals = _Rivals(exact, [(weight, path[index]) for weight, path in others])
-        distance = statistics.kolmogorov_smirnov(np.sort(sample.wealth[index]), Cdf.of(exact, None))
-        yield Row("paths", f"KS{when}", distance, rivals.gaps(None)[0])
+        rivals = _Rivals.of(exact, [(weight, path[index]) for weight, path in others])
+        ordered, cdf = np.sort(sample.wealth[index]), Cdf.of(exact, None)
+        zones = resting_zones(diffusion, exact)
+        sup, area = rivals.gaps(None, zones)
+        if is_noiseless_somewhere(diffusion):
+            # Those who began together move as one, and a grid blurs them at half an order.
+            yield Row("paths", f"Wasserstein{when}", statistics.wasserstein(ordered, cdf), 4 * area)
+        else:
+            yield Row("paths", f"KS{when}", statistics.kolmogorov_smirnov(ordered, cdf, zones), sup)
         yield from _share_rows("paths", when, sample.regime[index].astype(np.int64), exact, rivals)
 
 
@@ -108,6 +126,9 @@ def passage_rows(sample: Sample, all_three: Forecasts, schedule: Schedule) -> It
     """First entry to each other regime. Both sides censor it at the end of the run."""
     count, years = sample.households, schedule.survival_steps / schedule.steps_per_year
     never = Entry(np.ones(years.size), schedule.years)
+    diffusion = all_three.exact.chain.diffusion
+    if diffusion.stopping and is_noiseless_somewhere(diffusion):
+        return  # Arrivals may then all come at one moment, which no grid resolves.
     for regime, exact in all_three.exact.entries.items():
         others = [(w, e.get(regime, never)) for w, e in _weighted(all_three, lambda f: f.entries)]
         entered = np.sort(sample.entry_years[all_three.exact.stationary.regimes.index(regime)])
@@ -133,7 +154,7 @@ def _share_rows(
     if len(claimed.regimes) == 1:
         return
     counts = np.bincount(regime, minlength=len(claimed.regimes))
-    allowance = np.sum([w * abs(d.shares - rivals.exact.shares) for w, d in rivals.others], axis=0)
+    allowance = rivals.allowance(lambda d: d.shares)
     for index, name in enumerate(claimed.regimes):
         share = statistics.share(int(counts[index]), regime.size, float(claimed.shares[index]))
         yield Row(group, f"share {name}{when}", share, allowance[index] + 1e-12)

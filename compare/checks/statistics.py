@@ -10,6 +10,7 @@ from scipy import special
 
 from ...pde.base.arrays import Floats
 from ...pde.markov.distribution import Distribution
+from ...pde.markov.resting import NO_ZONES, is_outside
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,13 @@ class Cdf:
     def __call__(self, wealth: Floats) -> Floats:
         return np.interp(wealth, self.grid, self.below)
 
-    def gaps(self, other: "Cdf") -> tuple[float, float]:
-        """The Kolmogorov–Smirnov and the Wasserstein distance."""
+    def gaps(self, other: "Cdf", zones: Floats) -> tuple[float, float]:
+        """The Kolmogorov–Smirnov distance outside the zones, and the Wasserstein distance."""
         points = np.union1d(self.grid, other.grid)
         gap = np.abs(self(points) - other(points))
-        return float(gap.max()), float(np.trapezoid(gap, points))
+        return float(gap[is_outside(zones, points)].max(initial=0)), float(
+            np.trapezoid(gap, points)
+        )
 
     def spread(self, values: Floats, households: int) -> tuple[float, float]:
         """The standard deviation of a function on the grid, and its range where draws may fall."""
@@ -56,9 +59,9 @@ class Cdf:
         )
 
 
-def kolmogorov_smirnov(ordered: Floats, cdf: Cdf) -> Comparison:
+def kolmogorov_smirnov(ordered: Floats, cdf: Cdf, zones: Floats = NO_ZONES) -> Comparison:
     expected, count = cdf(ordered), ordered.size
-    middle = (np.arange(count) + 0.5) / count - expected
+    middle = ((np.arange(count) + 0.5) / count - expected) * is_outside(zones, ordered)
     widest = int(np.argmax(np.abs(middle)))
     side = "less" if middle[widest] > 0 else "more"
     note = f"the density has {side} mass below wealth {ordered[widest]:.4g} than the simulation"

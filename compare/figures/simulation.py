@@ -42,7 +42,7 @@ def densities(check: Check, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(check, Check):
         raise InputError("densities draws a Check. For a Solution, use stationary_densities.")
-    ax, (claimed, source, sample, chain, _) = axes(ax), run_of(check)
+    ax, (claimed, source, sample, chain, *_) = axes(ax), run_of(check)
     wealth, regime = sample.wealth[-1], sample.regime[-1]
     predicted = quantiles(claimed, [1e-4, 1 - 1e-4])
     ends = [*predicted, *np.quantile(wealth, [1e-4, 1 - 1e-4])]
@@ -99,7 +99,7 @@ def shares_over_time(check: Check, *, ax: Axes | None = None) -> Axes:
     >>> ax.get_ylabel()
     'Share of households'
     """
-    ax, (_, _, sample, chain, plan) = axes(ax), run_of(check)
+    ax, (_, _, sample, chain, plan, _) = axes(ax), run_of(check)
     moments = list(
         Evolution(chain.elimination).march(
             chain.mass(plan.start), np.linspace(0, plan.years, 65).tolist()

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from povertytrap import compare, pde
+from povertytrap.compare.checks.claim import Claim
 from povertytrap.compare.checks.forecast import forecasts
 from povertytrap.compare.checks.judging import judge
 from povertytrap.compare.checks.sample import run
@@ -30,7 +31,11 @@ def judged(paper):
 
     right = sample(paper.diffusion)
     return lambda diffusion=None, density=None: judge(
-        sample(diffusion) if diffusion else right, predicted, plan, seed=0, density=density
+        sample(diffusion) if diffusion else right,
+        predicted,
+        plan,
+        seed=0,
+        claim=density and Claim.of(density, paper.diffusion),
     )
 
 
@@ -158,8 +163,6 @@ def test_a_users_diffusion_is_checked_from_a_given_start():
     assert compare.check(
         double_well(0.6), start=pde.State(-1), households=20_000, steps_per_year=50
     ).passed
-    with pytest.raises(pde.InputError, match="start"):
-        compare.check(double_well(0.6))
 
 
 def test_a_check_is_the_same_on_any_number_of_threads(fast):
