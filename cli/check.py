@@ -13,17 +13,18 @@ from .terminal import terminal
 def check(
     households: options.Households = 100_000,
     density: Annotated[
-        Path | None,
+        list[Path] | None,
         Option(
             metavar="FILE",
-            help="Test this stationary density in place of ours: CSV, Parquet, Excel, Stata or "
-            "MATLAB .mat, with columns wealth, L, W and H.",
+            help="Test this stationary density in place of ours: a table or MATLAB .mat with "
+            "wealth and a column for each regime. Repeat it for other grids, to judge their limit.",
         ),
     ] = None,
+    model: options.Model = None,
     years: Annotated[
         float | None, Option(help="Length of the run. By default, until its start is forgotten.")
     ] = None,
-    steps_per_year: options.StepsPerYear = 12,
+    steps_per_year: options.ChosenSteps = None,
     decimal: options.Decimal = None,
     figure: options.FigurePath = None,
     preset: options.Preset = None,
@@ -40,13 +41,15 @@ def check(
         from .. import compare, pde
         from ..simulate.parallel.cluster import connected
 
-        parameters = options.parameters(preset, config, changes)
         options.require_figure_path(figure, overwrite=overwrite)
-        claimed = None if density is None else compare.read_density(density, decimal=decimal)
+        own = model and options.own_model(model, decimal, preset, config, changes)
+        tested = own or pde.solve(options.parameters(preset, config, changes))
+        regimes = tuple(own.regimes) if own else ("L", "W", "H")
+        claimed = [compare.read_density(path, regimes, decimal=decimal) for path in density or ()]
         with connected(scheduler) as client, screen.progress("Checking") as progress:
             result = compare.check(
-                pde.solve(parameters),
-                density=claimed,
+                tested,
+                density=claimed or None,
                 households=households,
                 years=years,
                 steps_per_year=steps_per_year,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 if TYPE_CHECKING:
-    from ..pde import Parameters, Target
+    from ..pde import Diffusion, Parameters, Target
     from . import folder as output
 
 Preset = Annotated[
@@ -43,6 +43,19 @@ Folder = Annotated[
 FigurePath = Annotated[
     Path | None, Option("--figure", metavar="FILE", help="Draw to a .png, .pdf or .svg file.")
 ]
+Model = Annotated[
+    Path | None,
+    Option(
+        "--model",
+        metavar="FILE",
+        help="Your own model in place of ours: a table with wealth, drift_NAME and sigma_NAME for "
+        "each regime, and any rate_FROM_TO.",
+    ),
+]
+ChosenSteps = Annotated[
+    int | None,
+    Option("--steps-per-year", help="Time steps in a year: 12, or with --model what suits it."),
+]
 Decimal = Annotated[
     str | None,
     Option("--decimal", metavar="MARK", help="The file's decimal mark, if it is ambiguous: . or ,"),
@@ -72,6 +85,16 @@ def parameters(preset: str | None, config: Path | None, changes: list[str] | Non
     if "types" in document:
         warn(f"Only simulate uses the types in {config}.")
     return chosen
+
+
+def own_model(path: Path, decimal: str | None, *ours: object) -> "Diffusion":
+    """The model in a table. `ours` are the flags that describe the built-in one."""
+    from ..compare import read_model
+    from ..pde import InputError
+
+    if any(ours):
+        raise InputError("--model is the whole model. Leave out the parameters and types of ours.")
+    return read_model(path, decimal=decimal)
 
 
 def assignments(flag: str, texts: list[str] | None) -> dict[str, float]:

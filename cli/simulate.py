@@ -1,12 +1,15 @@
 """`povertytrap simulate` and `povertytrap regenerate`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from . import options
 from .terminal import terminal
+
+if TYPE_CHECKING:
+    from ..pde import Diffusion
 
 Out = Annotated[
     Path,
@@ -31,7 +34,9 @@ def simulate(
         str | None, Option(metavar="0,2,5", help="Or list the waves' years.")
     ] = None,
     start: Annotated[str | None, Option(help="stationary (the default), or trap.")] = None,
-    steps_per_year: Annotated[int | None, Option(help="Time steps.  [default: 12]")] = None,
+    steps_per_year: options.ChosenSteps = None,
+    model: options.Model = None,
+    decimal: options.Decimal = None,
     truth: Annotated[
         bool, Option("--truth", help="Add the true values, MPC, APC and more.")
     ] = False,
@@ -93,7 +98,12 @@ def simulate(
         _update(document, "survey", _survey_flags(survey, refreshments, transfers), without=[])
         if types:
             document["types"] = [options.assignments("--type", text.split(",")) for text in types]
-        arguments = design(document, parameters)
+        note = None
+        if model is None:
+            arguments = design(document, parameters)
+        else:
+            ours = preset, changes, document.keys() - {"panel", "survey"}
+            arguments, note = _own_design(options.own_model(model, decimal, *ours), document)
         screen.after_interrupt = "A folder resumes with the same command; a file starts again."
         with connected(scheduler) as client, screen.progress("Simulating") as progress:
             written = write_panel(
@@ -105,7 +115,7 @@ def simulate(
                 client=client,
                 progress=progress,
             )
-        screen.result(written, f"Wrote {written['rows']:,} rows to {out}")
+        screen.result(written, note, f"Wrote {written['rows']:,} rows to {out}")
 
 
 def regenerate(
@@ -126,6 +136,20 @@ def regenerate(
                 source, out, overwrite=overwrite, threads=threads, client=client, progress=progress
             )
         screen.result(written, f"Wrote {written['rows']:,} rows to {out}")
+
+
+def _own_design(model: "Diffusion", document: dict[str, Any]) -> tuple[dict[str, Any], str]:
+    from ..compare.checks.own_model import warn_if_truncated
+    from ..pde.process import Process, spread_limit
+    from ..simulate.panels.design import panel_settings
+    from ..simulate.settings import suitable_steps
+
+    process, arguments = Process(model), panel_settings(document) | {"model": model}
+    warn_if_truncated(model, spread_limit(process.chain))
+    steps = arguments.setdefault("steps_per_year", suitable_steps(process))
+    is_stationary = arguments.get("start", "stationary") == "stationary"
+    start = "from the stationary distribution" if is_stationary else "as the config says"
+    return arguments, f"Households start {start}, and take {steps:,} steps a year."
 
 
 def _survey_flags(

@@ -55,7 +55,7 @@ def read_design(path: str | PathLike[str]) -> dict[str, Any]:
 
 def design(document: dict[str, Any], parameters: Parameters) -> dict[str, Any]:
     """Arguments from the sections `panel`, `survey` and `types`; types change `parameters`."""
-    settings = _settings(document)
+    settings = panel_settings(document)
     types = [_table("types", entry, None) for entry in _list("types", document.get("types", []))]
     if not types:
         return {"model": solve(parameters), **settings}
@@ -69,7 +69,7 @@ def design(document: dict[str, Any], parameters: Parameters) -> dict[str, Any]:
 def stored_design(metadata: dict[str, Any]) -> dict[str, Any]:
     """Arguments from what `Recipe.metadata` wrote."""
     types = metadata.get("types", [metadata | {"share": 1}])
-    return {"model": {_model(entry): entry["share"] for entry in types}, **_settings(metadata)}
+    return {"model": {_model(entry): entry["share"] for entry in types}, **panel_settings(metadata)}
 
 
 def _model(description: dict[str, Any]) -> Model | Liquidity:
@@ -83,7 +83,7 @@ def _model(description: dict[str, Any]) -> Model | Liquidity:
     return Diffusion(**fields | {"stopping": rules, "jumps": jumps})
 
 
-def _settings(document: dict[str, Any]) -> dict[str, Any]:
+def panel_settings(document: dict[str, Any]) -> dict[str, Any]:
     settings = _table(
         "panel", document.get("panel", {}), Settings.__annotations__.keys() - {"survey"}
     )

@@ -7,6 +7,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from reference import REFERENCE
+from solvers import density, even
+
+from povertytrap import compare
 
 
 def test_solve_prints_every_reference_key(command):
@@ -229,3 +232,26 @@ def test_diagnose_writes_its_tables_and_figures(command, cases):
 def test_a_tails_share_may_be_left_out(command, cases, line, note):
     shutil.copy(cases / "mistyped.csv", "a.csv")
     assert command(f"estimate {line} --json")["notes"][0].startswith(note)
+
+
+def test_a_model_in_a_table_is_checked_timed_and_simulated(command):
+    Path("m.csv").write_text("wealth,drift,sigma\n-8,2,1\n8,-2,1\n")
+    for nodes in (150, 300):
+        found = density(compare.read_model("m.csv"), even(-8, 8, nodes))
+        pd.DataFrame({"wealth": found.grid, "density": found.density[0]}).to_csv(f"g{nodes}.csv")
+    document = command("check --model m.csv --density g300.csv --density g150.csv --json")
+    assert (document["passed"], document["start"]["wealth"]) == (True, 0)
+    times = command("passage --model m.csv --to-above 2 --households 2000 --json")
+    simulated = times["timings"]["years"]["simulated"]
+    assert simulated["value"] == pytest.approx(
+        times["years"], abs=simulated["high"] - simulated["low"]
+    )
+    assert "steps a year" in command("simulate --model m.csv --years 2 --out a.csv").stdout
+    assert pd.read_csv("a.csv")["wealth"].var() == pytest.approx(2, rel=0.05)
+    assert "whole model" in command("check --model m.csv --set phi=8", status=2).stderr
+
+
+def test_a_model_with_no_single_stationary_distribution_is_named(command):
+    Path("m.csv").write_text("wealth,drift_a,drift_b,sigma\n0,1,1,1\n8,-1,-1,1\n")
+    for name in ("check", "simulate"):
+        assert "no single stationary" in command(f"{name} --model m.csv", status=2).stderr
