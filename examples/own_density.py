@@ -1,4 +1,4 @@
-"""Validate a forward equation of your own: here, upwind differences on a coarse and a fine grid."""
+"""Validate a forward equation of your own: upwind differences, on one coarse grid and on two."""
 
 import numpy as np
 from scipy import sparse
@@ -32,9 +32,8 @@ def upwind_density(nodes):
     )
 
 
-coarse, fine = (
-    compare.check(solution, density=upwind_density(n), households=30_000) for n in (251, 8001)
-)
-print(coarse, fine, sep="\n\n")
-assert coarse.verdict == "fail"
-assert fine.passed
+coarse = compare.check(solution, density=upwind_density(251), households=30_000)
+limit = compare.check(solution, density=[upwind_density(n) for n in (301, 601)], households=30_000)
+print(coarse, limit, sep="\n\n")
+assert coarse.cause == "coarse grid"
+assert limit.passed
