@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats, frozen
 from ..base.errors import InputError
 from ..base.validation import number, one_of
+from .coefficients import checked_noise, checked_rates, finite_array
 
 MOST_REGIMES = 100
 
@@ -151,10 +151,10 @@ class Diffusion:
     jumps: Sequence[Jump] = ()
 
     def __post_init__(self) -> None:
-        grid = _finite("grid", self.grid)
+        grid = finite_array("grid", self.grid)
         if grid.ndim != 1 or grid.size < 2 or np.any(np.diff(grid) <= 0):
             raise InputError("grid must be a strictly increasing list of two or more numbers.")
-        drift = np.atleast_2d(_finite("drift", self.drift))
+        drift = np.atleast_2d(finite_array("drift", self.drift))
         if drift.ndim != 2 or drift.shape[1] != grid.size or not 0 < len(drift) <= MOST_REGIMES:
             raise InputError(
                 f"drift needs one row of {grid.size} values for each of at most {MOST_REGIMES} "
@@ -169,8 +169,8 @@ class Diffusion:
         for name, value in (
             ("grid", grid),
             ("drift", drift),
-            ("sigma", _noise(self.sigma, grid, regimes)),
-            ("rates", _rates(_finite("rates", self.rates), len(drift), grid.size)),
+            ("sigma", checked_noise(self.sigma, grid, regimes)),
+            ("rates", checked_rates(finite_array("rates", self.rates), len(drift), grid.size)),
             ("regimes", regimes),
             ("stopping", tuple(stopping or ())),
             ("jumps", _jumps(self.jumps, grid, regimes)),
@@ -261,59 +261,11 @@ def is_plain(diffusion: Diffusion) -> bool:
     return isinstance(diffusion.sigma, float) and diffusion.rates.ndim == 2 and not diffusion.jumps
 
 
-def _finite(name: str, values: ArrayLike) -> Floats:
-    try:
-        array = frozen(values)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be a rectangular array of numbers.") from error
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite, but holds NaN or infinity.")
-    return array
-
-
-def _noise(given: float | Floats, grid: Floats, regimes: tuple[str, ...]) -> float | Floats:
-    """One number if it is the same everywhere, and otherwise a row for each regime."""
-    if not isinstance(given, np.ndarray | Sequence) or isinstance(given, str):
-        return number("sigma", given, at_least=0)
-    sigma, shape = _finite("sigma", given), (len(regimes), grid.size)
-    if sigma.shape == shape[:1] == shape[1:] and np.ptp(sigma):
-        raise InputError("sigma could be by regime or by node. Give it the shape of drift.")
-    try:
-        sigma = np.broadcast_to(sigma[:, None] if sigma.shape == shape[:1] else sigma, shape)
-    except ValueError:
-        raise InputError(
-            f"sigma needs one value, one for each of {shape[0]} regimes or {shape[1]} nodes, or "
-            f"the shape of drift, but has shape {sigma.shape}."
-        ) from None
-    for row, node in np.argwhere(sigma < 0)[:1]:
-        raise InputError(f"sigma is negative in regime {regimes[row]} at wealth {grid[node]:g}.")
-    return frozen(sigma) if np.ptp(sigma) else float(sigma[0, 0])
-
-
-def _rates(rates: Floats, regimes: int, nodes: int) -> Floats:
-    """With a diagonal of zeros, and a third axis only if they depend on wealth."""
-    if rates.size == 0:
-        return frozen(np.zeros((regimes, regimes)))
-    if rates.shape not in ((regimes, regimes), (regimes, regimes, nodes)):
-        raise InputError(
-            f"rates must be {regimes} by {regimes}, with {nodes} values each if they depend on "
-            f"wealth, but has shape {rates.shape}."
-        )
-    rates = np.atleast_3d(rates)
-    changes, diagonal = rates * (1 - np.eye(regimes))[:, :, None] + 0.0, np.diagonal(rates).T
-    if np.any(changes < 0) or (diagonal.any() and not np.allclose(diagonal, -changes.sum(axis=1))):
-        raise InputError(
-            "rates must hold non-negative Poisson rates, not probabilities, with a diagonal of "
-            "zeros or of minus each row's sum."
-        )
-    return frozen(changes if np.ptp(changes, axis=2).any() else changes[:, :, 0])
-
-
 def _jumps(given: Sequence[Jump], grid: Floats, regimes: tuple[str, ...]) -> tuple[Jump, ...]:
     """With a rate and a landing for each node."""
 
     def on_grid(name: str, values: float | Floats) -> Floats:
-        array = _finite(f"A jump's {name}", values)
+        array = finite_array(f"A jump's {name}", values)
         if array.shape not in ((), grid.shape):
             raise InputError(f"A jump's {name} needs one value, or {grid.size}: one for each node.")
         return frozen(np.broadcast_to(array, grid.shape))
