@@ -27,9 +27,9 @@ def linkage_caveats(data: Observations) -> Iterator[str]:
     ]:
         share = unmoved.sum() / pairs.sum()
         yield (
-            f"wealth does not move in {share:.0%} of pairs of waves, and mostly not into "
-            f"{', '.join(waves[:4])}, but for a factor that all share. If it was measured once or "
-            "carried forward, keep the waves that measured it."
+            f"wealth does not move in {share:.0%} of pairs of waves, apart from any factor that "
+            f"all share. Most households repeat their last value in {', '.join(waves[:4])}. If "
+            "wealth was measured once or carried forward, keep the waves that measured it."
         )
     yield from _strangers(data)
 

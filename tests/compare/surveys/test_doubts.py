@@ -75,7 +75,7 @@ def at(frame, year, name, values):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda f: at(f, 2015, "wealth", f["wealth"].shift()), "mostly not into 2015"),
+        (lambda f: at(f, 2015, "wealth", f["wealth"].shift()), "last value in 2015"),
         (lambda f: at(f, 2012, "income", 0), "income is 0 in every row of 2012"),
         (lambda f: f.eval("year = 12 * (year - 1960)"), "36 years apart"),
         (lambda f: f.assign(wealth=np.log(f["wealth"])), "wealth: these look like logs"),
