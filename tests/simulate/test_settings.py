@@ -1,0 +1,16 @@
+import numpy as np
+import pytest
+
+from povertytrap import pde, simulate
+
+
+def log_mean_reversion(decades):
+    grid = np.geomspace(10.0**-decades, 10.0**decades, 400)
+    return pde.Diffusion(grid=grid, drift=-0.1 * grid * np.log(grid), sigma=0.3 * grid)
+
+
+def test_a_grid_of_too_many_scales_for_the_table_is_named():
+    settings = {"households": 10, "years": 1, "start": pde.State(1.0)}
+    simulate.panel(log_mean_reversion(decades=1.5), **settings)
+    with pytest.warns(pde.AccuracyWarning, match="too many scales"):
+        simulate.panel(log_mean_reversion(decades=5), **settings)
