@@ -10,7 +10,7 @@ from .base.errors import InputError
 from .base.validation import number, times
 from .markov.absorption import Absorption, kramers_years
 from .markov.diffusion import State, locate
-from .markov.targets import Target, basin_of
+from .markov.targets import Target, basin_of, warn_if_between_rows
 from .process import Model, Process, Start, warn_if_rough
 
 
@@ -192,6 +192,7 @@ def basin(model: Model, state: State) -> Target:
 
 def _focused(model: Model, start: Start | None, *targets: Target | str) -> tuple[Process, Start]:
     origin = Process(model).start(start)
+    warn_if_between_rows(Process(model).diffusion, *targets)
     levels = [
         k for t in targets if isinstance(t, Target) for k in (t.above, t.below) if k is not None
     ]

@@ -153,8 +153,12 @@ class Chain:
                 (-at_nodes[:, 1:], peclet, widths[1:]),
             )
         )
-        occupied = ~self.stops.reshape(self.drift.shape)
-        return up * occupied[:, :-1], down * occupied[:, 1:], peclet
+        stops = self.stops.reshape(self.drift.shape)
+        # Without noise, households only approach a point where their drift dies out.
+        faint = 1e-13 * np.abs(self.drift).max(axis=1, keepdims=True)
+        up *= ~(is_noiseless & stops[:, 1:] & (self.drift[:, 1:] <= faint))
+        down *= ~(is_noiseless & stops[:, :-1] & (self.drift[:, :-1] >= -faint))
+        return up * ~stops[:, :-1], down * ~stops[:, 1:], peclet
 
     def _coefficients(self) -> tuple[Floats, Floats, Floats]:
         """The flux is v p − D p′, with D = σ²/2 and v = μ − D′: v and D at faces, v at nodes."""

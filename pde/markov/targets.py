@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.errors import InputError
+from ..base.errors import InputError, warn
 from ..base.validation import number
 from .diffusion import Diffusion, State, Stopping, locate, noise_rows
 
@@ -93,6 +93,33 @@ def ending_at(diffusion: Diffusion, *targets: Target | str) -> Diffusion:
             for regime in (diffusion.regimes if jump.regime is None else [jump.regime])
         ],
     )
+
+
+def warn_if_between_rows(diffusion: Diffusion, *targets: Target | str) -> None:
+    """Where motion dies out, a passage turns on how fast: √k gets there, and k never does."""
+    grid, noise = diffusion.grid, noise_rows(diffusion)
+    for target in (t for t in targets if isinstance(t, Target)):
+        rows = slice(None) if target.regime is None else [diffusion.index(target.regime)]
+        for level, side in ((target.below, 1), (target.above, -1)):
+            if level is None:
+                continue
+            # The node at or past the level, and the two that households pass before it.
+            last = np.searchsorted(grid, level, "right") - 1 if side > 0 else np.sum(grid < level)
+            nodes = last + side * np.arange(3)
+            if nodes.min() < 0 or nodes.max() >= grid.size:
+                continue
+            if (level - grid[last]) / (grid[nodes[1]] - grid[last]) > 0.9:
+                continue
+            sigma, drift = noise[rows][:, nodes], diffusion.drift[rows][:, nodes]
+            motion = np.where(sigma[:, [1]] > 0, sigma, -side * drift)
+            near, far = (np.diff(motion) / np.abs(np.diff(grid[nodes]))).T
+            if np.any((np.abs(motion[:, 0]) < 1e-6 * motion[:, 1]) & (near > 1.25 * far)):
+                warn(
+                    f"The drift or noise dies out at wealth {grid[last]:.6g}, beside the target. "
+                    "It is taken as linear between nodes, so households never quite get there, "
+                    "though in your model they may. This time may be far too long: aim at the "
+                    f"next node, {grid[nodes[1]]:.6g}, instead."
+                )
 
 
 def basin_of(diffusion: Diffusion, state: State) -> Target:

@@ -13,7 +13,7 @@ from ...pde.base.errors import InputError, warn
 from ...pde.base.validation import one_of, times, whole_number
 from ...pde.markov.chain import Chain
 from ...pde.markov.diffusion import Diffusion, State, peak_rates
-from ...pde.markov.targets import Target, ending_at
+from ...pde.markov.targets import Target, ending_at, warn_if_between_rows
 from ...pde.process import Model, Process, Start
 from ..parallel.workers import Progress, Workers
 from ..settings import checked_tables, whole_steps
@@ -129,6 +129,7 @@ def passage(
     one_of("method", method, ("auto", "direct", "ensemble"))
     process, workers = Process(model), Workers(threads, progress)
     origin, ending = process.start(start), ending_at(process.diffusion, target)
+    warn_if_between_rows(process.diffusion, target)
     # An error in the drift enters a passage time through an exponent, so steps must be shorter.
     tables = checked_tables(ending, steps_per_year, seed, most_change=0.05)
     households = whole_number("households", households, at_least=30, at_most=_MOST_HOUSEHOLDS)
@@ -227,6 +228,7 @@ def chance(
     """
     process = Process(model)
     ending = ending_at(process.diffusion, target, before)
+    warn_if_between_rows(process.diffusion, target, before)
     tables = checked_tables(ending, steps_per_year, seed)
     households = whole_number("households", households, at_least=30, at_most=_MOST_HOUSEHOLDS)
     arrivals = follow(

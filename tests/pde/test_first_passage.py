@@ -102,3 +102,35 @@ def test_survival_blurred_by_the_grid_is_reported():
     found = pde.passage(pde.solve(pde.Parameters(sigma=0.03)), Target(above=8), start=State(2, "L"))
     with pytest.warns(pde.AccuracyWarning, match="survival"):
         found.survival([29])
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_without_noise_a_resting_point_is_approached_but_never_reached(side):
+    grid = np.linspace(-10, 10, 41)
+    model = pde.Diffusion(grid=grid, drift=side - grid / 5, sigma=0)
+
+    def years(level):
+        target = Target(above=level) if side > 0 else Target(below=-level)
+        return pde.passage(model, target, start=State(0)).years
+
+    assert years(4) == pytest.approx(5 * np.log(5), rel=0.005)
+    assert years(5) == np.inf
+
+
+@pytest.mark.parametrize(
+    ("drift", "sigma"),
+    [(lambda k: -(k**0.5), lambda k: 0), (lambda k: (1 - k) / 2, lambda k: 1.5 * k**0.5)],
+)
+def test_a_target_beside_a_square_root_is_doubted_and_the_next_node_is_not(drift, sigma):
+    grid = np.linspace(0, 20, 401)
+    model = pde.Diffusion(grid=grid, drift=drift(grid), sigma=sigma(grid))
+    with pytest.warns(pde.AccuracyWarning, match="aim at the next node, 0.05,"):
+        assert pde.passage(model, Target(below=0), start=State(1)).years == np.inf
+    assert pde.passage(model, Target(below=0.05), start=State(1)).years < 3
+
+
+def test_geometric_noise_is_linear_so_a_target_beside_zero_is_not_doubted():
+    grid = np.linspace(0, 100, 11)
+    model = pde.Diffusion(grid=grid, drift=-0.1 * grid, sigma=0.2 * grid)
+    years = pde.passage(model, Target(below=1), start=State(4)).years
+    assert years == pytest.approx(np.log(4) / (0.1 + 0.2**2 / 2), rel=1e-3)
