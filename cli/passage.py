@@ -1,5 +1,6 @@
 """`povertytrap passage`."""
 
+import math
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -71,8 +72,10 @@ def passage(
             start = _start(timed, from_regime, from_wealth) if target else None
             if hold_regime and start:
                 timed = Process(timed).diffusion.within(str(start.regime))
-            if steps_per_year is None:
-                steps_per_year = suitable_steps(Process(timed)) if own and simulated else 12
+            if steps_per_year is None and own and target and simulated:
+                years = pde.passage(timed, target, start=start).years or math.inf
+                steps_per_year = suitable_steps(Process(timed), at_least=100 / years)
+            steps_per_year = 12 if steps_per_year is None else steps_per_year
             times = compare.metastability(
                 timed,
                 start=start,

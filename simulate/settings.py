@@ -15,7 +15,7 @@ from .kernel.tables import Tables, tabulate
 
 MOST_STEPS = 2**32 - 1
 MOST_HOUSEHOLDS = 10**10
-_MOST_CHOSEN_STEPS = 3072
+_CHOICES = [12 * 2**power for power in range(17)]
 
 
 def checked_tables(
@@ -47,22 +47,21 @@ def checked_tables(
     return tables
 
 
-def suitable_steps(process: Process) -> int:
+def suitable_steps(process: Process, *, at_least: float = 0) -> int:
     """The fewest of 12, 24, 48, ... steps a year whose predicted bias is far below any check's."""
-    diffusion, chain, steps = process.diffusion, process.halved, 12
+    diffusion, chain = process.diffusion, process.halved
     # Without noise, those who leave a resting point in one step stay together, which shows.
     changes = typical_rate(diffusion) * (100 if is_noiseless_somewhere(diffusion) else 40)
     crossings = 16 * (_typical_noise(diffusion) / _narrowest_corridor(diffusion)) ** 2
+    least = min(max(20 * _pull(diffusion), changes, crossings, at_least), _CHOICES[-1])
+    # A bias that shrinks slowly is left to the allowances, rather than to an endless run.
+    choices = [steps for steps in _CHOICES if least <= steps <= max(3072, 16 * least)]
     exact = spread_limit(chain)
-    while steps < _MOST_CHOSEN_STEPS and (
-        steps < max(20 * _pull(diffusion), changes, crossings)
-        or distance(
-            diffusion, exact, spread_limit(Chain(diffusion, chain.grid, time_step=1 / steps))
-        )
-        > 1e-3
-    ):
-        steps *= 2
-    return steps
+    for steps in choices[:-1]:
+        stepped = spread_limit(Chain(diffusion, chain.grid, time_step=1 / steps))
+        if distance(diffusion, exact, stepped) <= 1e-3:
+            return steps
+    return choices[-1]
 
 
 def typical_rate(diffusion: Diffusion) -> float:

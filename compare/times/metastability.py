@@ -99,7 +99,7 @@ def metastability(
                 Timing(key="years_by_kramers", label=label, pde=years or math.nan, error=0)
             )
         timings += [timer.chance(model), timer.relaxation(model), timer.mixing(model)]
-    notes = [*timer.notes, *map(_disagreement, timings)]
+    notes = [*timer.notes, *(_disagreement(t, steps_per_year) for t in timings)]
     if target is not None and timings[0].pde == 0:
         notes.append("The start is already in the target, or enters it at once.")
     if any(abs(timing.step_bias or 0) > _LARGE_BIAS * timing.pde for timing in timings):
@@ -109,11 +109,13 @@ def metastability(
     )
 
 
-def _disagreement(timing: Timing) -> str:
+def _disagreement(timing: Timing, steps_per_year: int) -> str:
     found, bias = timing.simulated, timing.step_bias or 0.0
     if found is None or not math.isfinite(found.value):
         return ""
     slack = found.high - found.low + timing.error + abs(bias)
+    # An arrival is known only to within its step, which shows if all arrive together.
+    slack += 0.5 / steps_per_year * (found.low == found.high)
     if abs(found.value - timing.pde - bias) <= slack + 1e-9 * timing.pde < math.inf:
         return ""
     return (

@@ -32,10 +32,14 @@ class Timer:
         if self.settings is None:
             return timing, dataclasses.replace(route, exact=exact)
         found = simulate.passage(route.model, route.target, start=route.start, **self._next())
-        stepped = Absorption(self._stepped(route.model), route.target).mean_years(route.start)
+        # Both on one grid, so that its error does not count as the step's.
+        stepped, plain = (
+            Absorption(chain, route.target).mean_years(route.start)
+            for chain in (self._stepped(route.model), Process(route.model).chain)
+        )
         timing = dataclasses.replace(
             timing,
-            step_bias=stepped - exact.years,
+            step_bias=stepped - plain,
             simulated=found.years,
             method=found.method,
             censored=found.censored,

@@ -251,6 +251,12 @@ def test_a_model_in_a_table_is_checked_timed_and_simulated(command):
     assert "whole model" in command("check --model m.csv --set phi=8", status=2).stderr
 
 
+def test_a_short_passage_gets_short_steps(command):
+    Path("m.csv").write_text("wealth,drift,sigma\n0,1,0\n100,1,0\n")
+    times = command("passage --model m.csv --from-wealth 0 --to-above 0.1 --households 100 --json")
+    assert times["timings"]["years"]["simulated"]["value"] == pytest.approx(0.1, rel=0.01)
+
+
 def test_a_model_with_no_single_stationary_distribution_is_named(command):
     Path("m.csv").write_text("wealth,drift_a,drift_b,sigma\n0,1,1,1\n8,-1,-1,1\n")
     for name in ("check", "simulate"):

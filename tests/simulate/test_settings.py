@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
+from processes import ornstein_uhlenbeck
 
 from povertytrap import pde, simulate
+from povertytrap.pde.process import Process
+from povertytrap.simulate.settings import suitable_steps
 
 
 def log_mean_reversion(decades):
@@ -14,3 +17,10 @@ def test_a_grid_of_too_many_scales_for_the_table_is_named():
     simulate.panel(log_mean_reversion(decades=1.5), **settings)
     with pytest.warns(pde.AccuracyWarning, match="too many scales"):
         simulate.panel(log_mean_reversion(decades=5), **settings)
+
+
+def test_the_chosen_step_keeps_pace_with_a_fast_model():
+    def steps(pull):
+        return suitable_steps(Process(ornstein_uhlenbeck(pull, sigma=pull**0.5)))
+
+    assert steps(512) == 512 * steps(1)

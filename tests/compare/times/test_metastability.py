@@ -20,3 +20,13 @@ def test_a_large_predicted_bias_is_doubted(steps, is_doubted):
             steps_per_year=steps,
         )
     assert any("only a rough guide" in note for note in result.notes) == is_doubted
+
+
+def test_a_certain_arrival_within_its_step_agrees_and_shows_no_grid_error_as_bias():
+    ramp = pde.Diffusion(grid=[0, 100], drift=[1, 1], sigma=0)
+    result = compare.metastability(
+        ramp, start=pde.State(0), target=pde.Target(above=0.1), households=100
+    )
+    assert result["years"].pde == pytest.approx(0.1, rel=1e-3)
+    assert result["years"].step_bias == pytest.approx(0, abs=1e-6)
+    assert not result.notes
