@@ -6,7 +6,7 @@ from os import PathLike
 import numpy as np
 
 from ...pde.base.arrays import Floats
-from ...pde.base.errors import InputError
+from ...pde.base.errors import InputError, warn
 from ...pde.markov.diffusion import MOST_REGIMES, Diffusion, Jump
 from ..reading.numerals import read_numbers
 from ..reading.opening import open_table
@@ -16,6 +16,7 @@ from .density_file import WEALTH_NAMES, require_finite
 _MOST_NODES = 200_000
 _NEEDS = "A model needs wealth, and drift_NAME and sigma_NAME for each regime."
 _KINDS = re.compile(r"(drift|sigma|rate|jump_rate|jump_to)(?:_(.+))?", re.IGNORECASE)
+_NEAR_MISSES = re.compile("drift|sigma|rate|jump", re.IGNORECASE)
 
 
 def read_model(path: str | PathLike[str], *, decimal: str | None = None) -> Diffusion:
@@ -51,6 +52,11 @@ def read_model(path: str | PathLike[str], *, decimal: str | None = None) -> Diff
             key = match[1].lower(), match[2] or ""
             if positions.setdefault(key, position) != position:
                 raise InputError(f"{path} has the column {name!r} twice. Keep one.")
+        elif _NEAR_MISSES.match(name.strip()):
+            warn(
+                f"{path}: the column {name!r} is ignored. The model's are drift_NAME, sigma_NAME, "
+                "rate_FROM_TO, jump_rate_NAME and jump_to_NAME."
+            )
     columns = _columns(source, positions, decimal)
     regimes = [name for kind, name in columns if kind == "drift"]
     if not 0 < len(regimes) <= MOST_REGIMES or ("" in regimes and len(regimes) > 1):

@@ -27,16 +27,22 @@ def matlab_source(path: Path) -> Source:
         if isinstance(value, dict):  # The fields of a struct count as variables.
             variables = value | variables
     arrays = {name: np.squeeze(value) for name, value in variables.items() if name[0] != "_"}
-    columns = {n: a for n, a in arrays.items() if a.ndim <= 1 and a.dtype.kind in "fiu"}
+    columns = {n: a for n, a in arrays.items() if a.ndim <= 1 and a.dtype.kind in "fiuc"}
     names = list(columns)
 
     def fetch(positions: Sequence[int]) -> list["pd.Series[Any]"]:
         """A single number holds in every row."""
         wanted = [(names[position], columns[names[position]]) for position in positions]
+        for name, values in wanted:
+            if values.imag.any():
+                raise InputError(
+                    f"{name} in {path} holds complex numbers, as a power of a negative number "
+                    "gives. Check that the solver converged."
+                )
         lengths = {name: values.size for name, values in wanted if values.ndim}
         if len({*lengths.values()}) > 1:
             raise InputError(f"The vectors in {path} must be equally long, but are {lengths}.")
         rows = max(lengths.values(), default=1)
-        return [pd.Series(np.broadcast_to(values, rows).astype(float)) for _, values in wanted]
+        return [pd.Series(np.broadcast_to(v.real, rows).astype(float)) for _, v in wanted]
 
     return Source(title=str(path), names=names, fetch=fetch, place=lambda row: f"element {row + 1}")

@@ -9,6 +9,9 @@ from ..base.arrays import Floats, frozen
 from ..base.errors import InputError
 from ..base.validation import number
 
+# Its square, over a fine cell's, is still a float.
+_LARGEST = 1e100
+
 
 def finite_array(name: str, values: ArrayLike) -> Floats:
     try:
@@ -17,13 +20,15 @@ def finite_array(name: str, values: ArrayLike) -> Floats:
         raise InputError(f"{name} must be a rectangular array of numbers.") from error
     if not np.isfinite(array).all():
         raise InputError(f"{name} must be finite, but holds NaN or infinity.")
+    if np.abs(array).max(initial=0) > _LARGEST:
+        raise InputError(f"{name} holds values above {_LARGEST:g}. Use other units.")
     return array
 
 
 def checked_noise(given: float | Floats, grid: Floats, regimes: tuple[str, ...]) -> float | Floats:
     """One number if it is the same everywhere, and otherwise a row for each regime."""
     if not isinstance(given, np.ndarray | Sequence) or isinstance(given, str):
-        return number("sigma", given, at_least=0)
+        return number("sigma", given, at_least=0, at_most=_LARGEST)
     sigma, shape = finite_array("sigma", given), (len(regimes), grid.size)
     if sigma.shape == shape[:1] == shape[1:] and np.ptp(sigma):
         raise InputError("sigma could be by regime or by node. Give it the shape of drift.")

@@ -41,6 +41,8 @@ class Elimination:
     def _on_pattern(self, rates: sparse.csr_array) -> Floats:
         """The rates from each state to its later neighbours, and from them back."""
         early, late = np.repeat(self.order, np.diff(self.starts)), self.order[self.later]
+        if not early.size:  # SciPy answers an empty index with a sparse array.
+            return np.zeros((2, 0))
         return np.array([rates[early, late], rates[late, early]])
 
 

@@ -54,9 +54,27 @@ def test_every_format_gives_the_same_model(tmp_path, name, write):
         (TABLE.iloc[[0, 2, 1]], "line 4: the grid is not sorted"),
         (TABLE.assign(drift_job=[1, np.nan, 1]), "line 3: drift_job is blank"),
         (TABLE[:1], "at least 2"),
+        (TABLE.assign(drift_job=1e200), "drift holds values above"),
     ],
 )
 def test_each_fault_gets_a_line_that_names_it(tmp_path, table, message):
     table.to_csv(tmp_path / "a.csv", index=False)
     with pytest.raises(pde.InputError, match=message):
         compare.read_model(tmp_path / "a.csv")
+
+
+def test_a_misspelt_column_is_not_ignored_in_silence(tmp_path):
+    TABLE.assign(jumprate=0.1).to_csv(tmp_path / "a.csv", index=False)
+    with pytest.warns(pde.AccuracyWarning, match="'jumprate' is ignored"):
+        compare.read_model(tmp_path / "a.csv")
+
+
+def test_a_complex_policy_is_named(tmp_path):
+    savemat(tmp_path / "a.mat", {"wealth": GRID, "drift": (GRID - 1 + 0j) ** 0.5, "sigma": 1})
+    with pytest.raises(pde.InputError, match=r"drift in .* holds complex numbers"):
+        compare.read_model(tmp_path / "a.mat")
+
+
+def test_a_model_in_which_nothing_moves_has_no_single_stationary_distribution():
+    with pytest.raises(pde.InputError, match="no single stationary"):
+        compare.check(pde.Diffusion(grid=[0, 1], drift=[0, 0], sigma=0))
