@@ -9,7 +9,7 @@ from ...pde.base.arrays import Floats, interpolate_rows
 from ...pde.base.errors import InputError, warn
 from ...pde.markov.diffusion import Diffusion
 from ...pde.markov.distribution import Distribution, quantiles
-from ...pde.markov.resting import resting_ends
+from ...pde.markov.resting import edges_around, resting_ends
 from .outcome import Difference
 from .rows import Row
 from .sample import Sample
@@ -89,8 +89,7 @@ def differences(sample: Sample, claimed: Distribution, zones: Floats) -> tuple[D
     wealth, regime, count = sample.wealth[-1], sample.regime[-1], sample.households
     lower, upper = quantiles(claimed, [1e-5, 1 - 1e-5])
     edges = np.linspace(min(lower, wealth.min()), max(upper, wealth.max()), _BINS + 1)
-    for low, high in zones:  # No bin may end where mass rests.
-        edges = np.union1d(edges[(edges < low) | (high < edges)], [low, high])
+    edges = edges_around(zones, edges)
     expected = np.diff(interpolate_rows(edges, claimed.grid, claimed.cumulative))
     found = []
     for index, name in enumerate(claimed.regimes):

@@ -56,6 +56,9 @@ def judge(
     if claim is not None:
         cause, remark = _explanation(Inquiry(claim, chain, exact), tests)
         reasons += (remark,) * bool(remark)
+        if verdict == "pass":
+            widest = next(test.limit for test in tests if test.name == "KS, all")
+            reasons += (f"A gap under {widest:.2g} in the distribution function could pass.",)
         if cause == OTHER_POLICIES.key and all(t.passed for t in tests if t.group == "validity"):
             verdict = "undecided"
     return Check(
@@ -70,7 +73,7 @@ def judge(
         seed=seed,
         cause=cause,
         order=limit.order,
-        _run=Run(limit.density, source, sample, chain, plan, notes),
+        _run=Run(limit.density, source, sample, chain, plan, zones, notes),
     )
 
 

@@ -4,6 +4,7 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+from ...pde.base.arrays import Floats
 from ...pde.base.display import Displayed, Table, show
 from ...pde.markov.chain import Chain
 from ...pde.markov.diffusion import State
@@ -54,6 +55,7 @@ class Run(NamedTuple):
     sample: Sample
     chain: Chain
     schedule: Schedule
+    zones: Floats
     notes: tuple[str, ...] = ()
 
 

@@ -8,9 +8,11 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from ...pde.base.arrays import interpolate_rows
 from ...pde.base.errors import InputError
 from ...pde.hjb.solution import Solution
 from ...pde.markov.distribution import quantiles
+from ...pde.markov.resting import edges_around
 from ...pde.markov.transient import Evolution
 from ..checks.outcome import Check, run_of
 from ..times.timings import Metastability, routes_of
@@ -42,11 +44,17 @@ def densities(check: Check, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(check, Check):
         raise InputError("densities draws a Check. For a Solution, use stationary_densities.")
-    ax, (claimed, source, sample, chain, *_) = axes(ax), run_of(check)
+    ax, (claimed, source, sample, chain, _, zones, _) = axes(ax), run_of(check)
     wealth, regime = sample.wealth[-1], sample.regime[-1]
     predicted = quantiles(claimed, [1e-4, 1 - 1e-4])
     ends = [*predicted, *np.quantile(wealth, [1e-4, 1 - 1e-4])]
     edges = np.linspace(min(ends), max(ends), 91)
+    edges = np.unique(np.clip(edges_around(zones, edges), edges[0], edges[-1]))
+    grid, density = claimed.grid, claimed.density
+    if zones.size:  # A resting mass has no height of its own, so it is spread like the sample's.
+        below = interpolate_rows(edges, grid, claimed.cumulative)
+        below[:, 0], below[:, -1] = 0, claimed.shares
+        grid, density = np.repeat(edges, 2)[1:-1], np.repeat(np.diff(below) / np.diff(edges), 2, 1)
     for index, (name, colour) in enumerate(colours(claimed.regimes).items()):
         heights = np.histogram(wealth[regime == index], edges)[0] / np.diff(edges) / wealth.size
         bars = {"x": (edges[1:] + edges[:-1]) / 2, "weights": heights, "bins": edges.tolist()}
@@ -60,20 +68,14 @@ def densities(check: Check, *, ax: Axes | None = None) -> Axes:
             linewidth=0,
             label=f"{label}simulated",
         )
-        ax.plot(claimed.grid, claimed.density[index], color=colour, label=label + source)
+        ax.plot(grid, density[index], color=colour, label=label + source)
     if len(claimed.regimes) > 1:
-        ax.plot(
-            claimed.grid,
-            claimed.density.sum(axis=0),
-            color="black",
-            linewidth=0.8,
-            label=f"all, {source}",
-        )
+        ax.plot(grid, density.sum(axis=0), color="black", linewidth=0.8, label=f"all, {source}")
     for rule in chain.diffusion.stopping[:1]:
         if edges[0] < rule.threshold < edges[-1]:
             mark(ax, rule.threshold, "k*")
     ax.set_xlim(edges[0], edges[-1])
-    return finish(ax, WEALTH, "Density (share per unit of wealth)", columns=4)
+    return finish(ax, "Wealth k", "Density (share per unit of wealth)", columns=4)
 
 
 def shares_over_time(check: Check, *, ax: Axes | None = None) -> Axes:
@@ -99,7 +101,7 @@ def shares_over_time(check: Check, *, ax: Axes | None = None) -> Axes:
     >>> ax.get_ylabel()
     'Share of households'
     """
-    ax, (_, _, sample, chain, plan, _) = axes(ax), run_of(check)
+    ax, (_, _, sample, chain, plan, *_) = axes(ax), run_of(check)
     moments = list(
         Evolution(chain.elimination).march(
             chain.mass(plan.start), np.linspace(0, plan.years, 65).tolist()

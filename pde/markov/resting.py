@@ -50,6 +50,13 @@ def is_outside(zones: Floats, wealth: ArrayLike) -> Flags:
     return outside
 
 
+def edges_around(zones: Floats, edges: Floats) -> Floats:
+    """Edges of bins, moved so that none falls where mass rests."""
+    for low, high in zones:
+        edges = np.union1d(edges[(edges < low) | (high < edges)], [low, high])
+    return edges
+
+
 def distance_outside(zones: Floats, one: Distribution, other: Distribution) -> float:
     """As `Distribution.distance`, but blind within the zones."""
     if not zones.size:
