@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from ...pde.base.validation import one_of
+from ..studies.advice import POWER, beside_false_alarms
 from ..studies.findings import Study, largest_design, rate_text, trap_economy
 from .style import GREY, axes, colours, finish, literal
 
@@ -15,6 +16,9 @@ def power_curves(
     study: Study, *, economy: str | None = None, error: float | None = None, ax: Axes | None = None
 ) -> Axes:
     """Rejection rates ± one error against households, at the most waves and the widest spacing.
+
+    In the trap's economy, a marker is hollow where the strategy loses its size on some rival, and
+    the legend gives each strategy's highest rate of false alarms.
 
     Parameters
     ----------
@@ -45,7 +49,10 @@ def power_curves(
     economy = one_of("economy", economy or trap_economy(study), study.truth)
     levels = {f"{level:g}": level for level in sorted({*rates["error"]})}
     level = levels[one_of("error", next(iter(levels)) if error is None else f"{error:g}", levels)]
-    rates = rates[(rates["economy"] == economy) & (rates["error"] == level)]
+    if economy != trap_economy(study):
+        rates = rates[rates["economy"] == economy]
+    rates = beside_false_alarms(rates, economy)
+    rates = rates[rates["error"] == level]
     rates = rates[
         (rates["waves"] == rates["waves"].max()) & (rates["every"] == rates["every"].max())
     ]
@@ -55,6 +62,8 @@ def power_curves(
         # Curves at 0% and 100% would hide each other, so each is set a little aside.
         aside = 1.02 ** (index - len(palette) / 2 + 0.5)
         style = _MARKERS[index % len(_MARKERS)] + ("-" if index < 7 else "--")
+        alarms, unsound = part["false_alarms"].max(), part[~part["keeps_size"]]
+        label = literal(name) + f" ({alarms:.0%})" * bool(alarms >= 0)
         ax.errorbar(
             part["households"] * aside,
             part["rate"],
@@ -63,17 +72,23 @@ def power_curves(
             color=colour,
             markersize=4,
             linewidth=1,
-            label=literal(name) + " (has failures)" * bool(part["failed"].any()),
+            label=label + " (has failures)" * bool(part["failed"].any()),
         )
-    ax.axhline(0.8, color=GREY, linestyle=":", linewidth=0.8)
+        hollow = {"marker": style[0], "s": 30, "facecolor": "white", "edgecolor": colour}
+        ax.scatter(unsound["households"] * aside, unsound["rate"], zorder=3, **hollow)
+    ax.axhline(POWER, color=GREY, linestyle=":", linewidth=0.8)
     sizes = rates["households"].unique()
     ax.set(xscale="log", xlim=(sizes.min() / 1.3, sizes.max() * 1.3), ylim=(-0.04, 1.04))
     ax.set_xticks(sizes, [f"{size:,}" for size in sizes])
     ax.set_xticks([], minor=True)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    return finish(
-        ax, f"Households ({economy}, measurement error {level:g})", "Surveys that reject", columns=5
+    finish(
+        ax, f"Households ({economy}, measurement error {level:g})", "Surveys that reject", columns=4
     )
+    if rates["rival"].notna().any() and (legend := ax.get_legend()):
+        title = "In brackets: most false alarms on a rival. Hollow: too many at that size."
+        legend.set_title(title, {"size": 9})
+    return ax
 
 
 def rejection_rates(study: Study, *, ax: Axes | None = None) -> Axes:

@@ -8,11 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...pde.base.display import Displayed, Table, show
+from .advice import DESIGN, POWER, beside_false_alarms, smallest_surveys
 from .economies import ECONOMIES
-from .laboratory import Design
-
-DESIGN = list(Design._fields)
-_POWER = 0.8
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -85,34 +82,17 @@ class Study(Displayed):
 
     @cached_property
     def smallest_survey(self) -> pd.DataFrame:
-        """For each strategy and error, the design with the fewest interviews and 80% power.
+        """For each strategy and error, the design with the fewest interviews that can be trusted.
 
-        Power is the rate in the economy named "trap", or else in the first. `false_alarms` is the
-        highest rate among the others at that design. Where no design has the power, these are NaN.
-        A study of the built-in rivals alone has no power to measure, and so no rows.
+        It has 80% power in the economy named "trap" (or else the first), and keeps its size in all
+        the others. `false_alarms` is the highest rate among those, in the economy `rival`. Where
+        no design will do, its columns and `power` are NaN, and `advice` is "too little power" or
+        "loses its size"; then `false_alarms` is the least among the designs with power. Otherwise
+        `advice` is "use", or "size untested" if there was no rival. A study of the built-in rivals
+        alone has no power to measure, and so no rows.
         """
-        rates = self.rejections.assign(interviews=lambda f: f["households"] * f["waves"])
-        rows = []
-        rates = rates if self._has_trap else rates[:0]
-        for (strategy, error), part in rates.groupby(["strategy", "error"], sort=False):
-            is_trap = part["economy"] == trap_economy(self)
-            row: dict[str, Any] = {"strategy": strategy, "error": error}
-            enough = part[is_trap & (part["rate"] >= _POWER)].sort_values(
-                "interviews", kind="stable"
-            )
-            if len(enough):
-                best = enough.iloc[0]
-                row |= {
-                    **{name: best[name] for name in DESIGN},
-                    "power": best["rate"],
-                    "power_se": best["se"],
-                }
-                rivals = part[~is_trap & (part[DESIGN] == best[DESIGN]).all(axis=1)]
-                for _, worst in rivals.nlargest(1, "rate").iterrows():
-                    row |= {"false_alarms": worst["rate"], "rival": worst["economy"]}
-            rows.append(row)
-        columns = ["strategy", *DESIGN, "power", "power_se", "false_alarms", "rival"]
-        return pd.DataFrame(rows, columns=columns)
+        rates = beside_false_alarms(self.rejections, trap_economy(self))
+        return smallest_surveys(rates if self._has_trap else rates[:0])
 
     def summary(self) -> dict[str, Any]:
         """The document that `povertytrap study --json` prints."""
@@ -131,7 +111,7 @@ class Study(Displayed):
         tables = [*(self._rejection_table(part) for _, part in by_error), *self._estimator_tables()]
         tables += [self._power_table()] if self._has_trap else []
         last = tables.pop()
-        return [*tables, replace(last, notes=failures(self.replications))]
+        return [*tables, replace(last, notes=[*last.notes, *failures(self.replications)])]
 
     def _rejection_table(self, part: pd.DataFrame) -> Table:
         title = (
@@ -161,18 +141,23 @@ class Study(Displayed):
     def _power_table(self) -> Table:
         rows = []
         for _, row in self.smallest_survey.iterrows():
-            cells = ["none in range", "", ""]
+            cells = [f"none: {row['advice']}", ""]
             if pd.notna(row["power"]):
-                alarms = f"{row['false_alarms']:.0%}" if pd.notna(row["rival"]) else ""
-                alarms += f" in {row['rival']}" if row["false_alarms"] > 0 else ""
-                survey = (
-                    f"{row['households']:,.0f} x {row['waves']:.0f} waves, every {row['every']:g}"
-                )
-                cells = [survey, f"{row['power']:.0%}", alarms]
-            rows.append([row["strategy"], f"{row['error']:g}", *cells])
-        header = ["", "error", "survey", "power", "most false alarms"]
+                survey = "{households:,.0f} x {waves:.0f} waves, every {every:g}".format_map(row)
+                cells = [survey, f"{row['power']:.0%}"]
+            alarms = f"{row['false_alarms']:.0%}" if pd.notna(row["rival"]) else ""
+            alarms += f" in {row['rival']}" if row["false_alarms"] > 0 else ""
+            rows.append([row["strategy"], f"{row['error']:g}", *cells, alarms])
+        advice, notes = {*self.smallest_survey["advice"]}, []
+        if "size untested" in advice:
+            notes.append("No rival economy was tried, so these surveys may raise false alarms.")
+        elif "use" not in advice:
+            notes.append("No strategy and design here both finds the trap and keeps its size.")
         return Table(
-            f"Smallest survey with {_POWER:.0%} power in {trap_economy(self)}", header, rows
+            f"Smallest survey with {POWER:.0%} power in {trap_economy(self)} that keeps its size",
+            ["", "error", "survey", "power", "most false alarms"],
+            rows,
+            notes,
         )
 
 

@@ -57,7 +57,7 @@ def test_a_strategy_sees_no_truth_and_cannot_spoil_the_next(economies):
     best = found.smallest_survey.set_index("strategy")
     assert best.loc["mine", ["households", "power", "false_alarms"]].tolist() == [100, 1, 0]
     assert np.isnan(best.loc["vandal", "households"])
-    assert "none in range" in str(found)
+    assert "none: too little power" in str(found)
 
 
 def test_failures_are_counted_and_not_dropped(paper):
