@@ -50,7 +50,9 @@ def simulate(
             "NAME=VALUE",
             "One of flows (rates or totals), wealth_error, income_error, consumption_error, errors "
             "(relative or additive), nonresponse, attrition, attrition_slope, oversample, "
-            "poor_share.",
+            "poor_share; scale, ITEM_loading, ITEM_decay, village_size, village_effect, "
+            "village_shock, currency, income_factor, consumption_factor, growth, inflation, "
+            "gross_errors, zeros, digits, ITEM_top_code.",
         ),
     ] = None,
     refreshments: Annotated[

@@ -15,13 +15,15 @@ from .categories import read_group, read_ids
 from .columns import find_columns, open_panel
 from .dates import read_years
 from .doubts import doubts_of_a_survey, doubts_of_any_panel
-from .layout import Data, Layout
+from .layout import ITEMS, Data, Layout
 from .observations import Observations
 from .rows import Tally, blank_waves, drop_incomplete, sorted_rows
 from .tails import tail_share, with_tails_treated
 from .units import divided, is_flow, seeming_logs, years_in
 
 _TRUTH = ("true_mpc", "true_apc", "true_income", "true_consumption")
+# A panel of ours has a real survey's faults only if it was given some of these.
+_COARSENING = {"digits", "zeros", *(f"{item}_top_code" for item in ITEMS)}
 
 
 def load(
@@ -89,7 +91,7 @@ def load(
     ).among(tally.kept)
     if doubting:
         caveats = [calendar.caveat(), *doubts_of_any_panel(observations)]
-        if not source.metadata:
+        if not source.metadata or not _COARSENING.isdisjoint(source.metadata.get("survey", ())):
             logs = () if layout.logs else tuple(seeming_logs(observations.numbers, columns))
             observations = replace(observations, logs=logs)
             caveats.append(calendar.bridge())

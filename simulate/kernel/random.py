@@ -35,6 +35,13 @@ class Stream(IntEnum):
     INCOME = 9
     CONSUMPTION = 10
     WALL = 11
+    SCALE = 12
+    VILLAGE_EFFECT = 13
+    VILLAGE_SHOCK = 14
+    ZEROS = 15
+    GROSS_WEALTH = 16
+    GROSS_INCOME = 17
+    GROSS_CONSUMPTION = 18
     # The n-th jump within one step draws from JUMP + n.
     JUMP = 2**16
 

@@ -1,13 +1,11 @@
-"""A survey at work on a population: recruiting, treating, losing and mismeasuring households.
+"""A survey at work on a population: recruiting, treating, interviewing and losing households.
 
 Each effect draws from a random stream of its own, so none of them changes a true path.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ...pde.base.arrays import Flags, Floats, Integers
 from ...pde.base.errors import InputError, warn
@@ -15,10 +13,10 @@ from ..cohort import Ids, id_array
 from ..kernel.random import Stream
 from ..kernel.stepping import uniforms
 from ..settings import MOST_HOUSEHOLDS, whole_steps
+from .measurement import Measurement, in_units
 from .population import Columns, GivenStates, Grant, Population, Watch
-from .survey import Survey
+from .survey import ITEMS, Survey
 
-_ITEMS = {"wealth": Stream.WEALTH, "income": Stream.INCOME, "consumption": Stream.CONSUMPTION}
 # Households outside every sample, whose wealth stands in for the population's.
 _PILOT = range(2**62, 2**62 + 2**16)
 
@@ -37,9 +35,11 @@ class Fieldwork:
         self, population: Population, survey: Survey, waves: Integers, households: int
     ) -> None:
         self.population, self.survey, self.waves = population, survey, waves
+        self.measurement = Measurement(survey, population.seed, waves, population.steps_per_year)
         self.entry_waves = [0, *(self._wave_at(year) for year, _ in survey.refreshments)]
         self.cohort_ends = np.cumsum([households, *(size for _, size in survey.refreshments)])
         self.grant_steps = [self._grant_step(transfer.year) for transfer in survey.transfers]
+        _require_finite_prices(survey, waves[-1] / population.steps_per_year)
         start = population.types[0].start
         if isinstance(start, GivenStates) and (survey.refreshments or survey.oversample > 1):
             raise InputError("Given states are the whole sample: nobody can be added or screened.")
@@ -59,21 +59,24 @@ class Fieldwork:
         true = self.population.histories(
             ids, Watch(self.waves, grants, survey.flows == "totals", truth)
         )
-        items = [name for name in _ITEMS if name in true]
+        present, units = self._present(ids, entry, true["wealth"]), self.measurement.units(ids)
+        true, items = in_units(true, units), [name for name in ITEMS if name in true]
         columns: Columns = {
             "household": ids.astype(np.int64)[:, None],
             "year": self.waves / self.population.steps_per_year,
-            **{name: self._measured(name, ids, true[name]) for name in items},
+            **{name: self.measurement.reported(name, ids, true[name]) for name in items},
             "regime": true.pop("regime"),
         }
+        if survey.village_size:
+            columns["village"] = self.measurement.villages(ids).astype(np.int64)[:, None]
         if survey.oversample > 1:
             columns["weight"] = weight[:, None]
         if grants:
             received = np.zeros(true["wealth"].shape)
             for grant in grants:
                 received[:, np.searchsorted(self.waves, grant.step, side="right")] += grant.amounts
+            received *= units.get("wealth", 1)
             columns |= {"treated": treated.astype(np.int8)[:, None], "transfer": received}
-        present = self._present(ids, entry, true["wealth"])
         if truth:
             columns |= {f"true_{name}" if name in items else name: v for name, v in true.items()}
         whole = {name: np.broadcast_to(values, present.shape) for name, values in columns.items()}
@@ -145,24 +148,12 @@ class Fieldwork:
             treated |= lot < transfer.share
         return sorted(grants, key=lambda grant: grant.step), treated
 
-    def _measured(self, item: str, ids: Ids, true: Floats) -> Floats:
-        survey, deviation = self.survey, getattr(self.survey, f"{item}_error")
-        if not deviation and not survey.nonresponse:
-            return true
-        error, response = np.stack(list(self._draws_by_wave(ids, _ITEMS[item])), axis=2)
-        measured = true
-        if deviation:
-            noise = deviation * special.ndtri(error)
-            is_relative = survey.errors == "relative"
-            measured = true * np.exp(noise - deviation**2 / 2) if is_relative else true + noise
-        return np.where(response < survey.nonresponse, np.nan, measured)
-
     def _present(self, ids: Ids, entry: Integers, wealth: Floats) -> Flags:
         present = np.arange(self.waves.size) >= entry[:, None]
         if self.survey.attrition and self.waves.size > 1:
             years = np.diff(self.waves) / self.population.steps_per_year
             exposure = years * (wealth[:, :-1] / self.mean_wealth) ** -self.survey.attrition_slope
-            luck = np.stack(list(self._draws_by_wave(ids, Stream.ATTRITION)), axis=2)[0, :, 1:]
+            luck = self.measurement.draws_by_wave(ids, Stream.ATTRITION)[0, :, 1:]
             leaves = present[:, :-1] & (luck > (1 - self.survey.attrition) ** exposure)
             present[:, 1:] &= ~np.logical_or.accumulate(leaves, axis=1)
         return present
@@ -170,5 +161,10 @@ class Fieldwork:
     def _draws(self, ids: Ids, step: int, stream: Stream) -> Floats:
         return uniforms(self.population.seed, ids, step, stream.value)
 
-    def _draws_by_wave(self, ids: Ids, stream: Stream) -> Iterator[Floats]:
-        return (self._draws(ids, step, stream) for step in self.waves.tolist())
+
+def _require_finite_prices(survey: Survey, years: float) -> None:
+    if abs(years * (np.log1p(survey.growth) + np.log1p(survey.inflation))) > np.log(1e100):
+        raise InputError(
+            f"Over {years:g} years, growth and inflation multiply amounts by more than 1e100 or "
+            "divide them so. Lower them, or shorten the panel."
+        )

@@ -1,6 +1,5 @@
 """Everything that determines a panel, checked once: its tables of rows, and its metadata."""
 
-import dataclasses
 import hashlib
 import json
 from collections.abc import Iterable, Sequence
@@ -23,7 +22,7 @@ from ..settings import checked_households, whole_steps
 from .fieldwork import Fieldwork
 from .metadata import PANEL_FORMAT
 from .population import Columns, GivenStates, PanelModel, PanelStart, Population
-from .survey import Survey
+from .survey import Survey, stored_settings
 
 _MOST_WAVES = 10**6
 _MOST_STORED_STATES = 100_000
@@ -123,7 +122,7 @@ class Recipe:
                 "seed": int(population.seed),
                 "steps_per_year": steps_per_year,
             },
-            "survey": dataclasses.asdict(self.survey),
+            "survey": stored_settings(self.survey),
             "fingerprint": self._fingerprint(),
         }
         plain: dict[str, Any] = json.loads(strict_json(document))

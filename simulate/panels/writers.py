@@ -23,12 +23,14 @@ _LABELS = {
     "income": "Gross output {flows}",
     "consumption": "Consumption {flows}",
     "regime": "True regime",
+    "village": "Village id",
     "weight": "Sampling weight",
     "treated": "Assigned to a transfer",
     "transfer": "Transfer received since the last wave",
     "true_wealth": "Wealth, without error",
     "true_income": "Gross output {flows}, without error",
     "true_consumption": "Consumption {flows}, without error",
+    "true_k": "Wealth in the model's units",
     "true_mpc": "True MPC: consumption per year, per unit of wealth",
     "true_apc": "True APC: consumption over gross output",
     "true_drift": "True drift of wealth per year",
@@ -117,6 +119,8 @@ def _stata_file(table: pa.Table, metadata: dict[str, Any]) -> bytes:
     households = metadata["panel"]["households"] + sum(size for _, size in survey["refreshments"])
     is_long = survey["oversample"] == 1 and households <= MOST_STATA_ROWS
     frame["household"] = frame["household"].astype(np.int32 if is_long else np.float64)
+    if "village" in frame:
+        frame["village"] = frame["village"].astype(frame["household"].dtype)
     flows = "per year" if survey["flows"] == "rates" else "since the last wave"
     frame.to_stata(
         buffer,

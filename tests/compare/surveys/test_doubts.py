@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from surveys import a_threshold, survey
 
-from povertytrap import pde
+from povertytrap import compare, pde, simulate
 from povertytrap.compare.surveys.layout import Layout
 from povertytrap.compare.surveys.loading import load
 
@@ -92,3 +92,9 @@ def test_a_top_code_that_is_trimmed_is_not_told():
     frame = survey(inflation=0)
     capped = frame.assign(wealth=frame["wealth"].clip(upper=frame["wealth"].quantile(0.97)))
     assert load(capped, Layout(trim=0.05)).numbers["wealth"].max() < capped["wealth"].max()
+
+
+def test_a_top_code_in_a_panel_of_ours_is_doubted_like_anyones(paper):
+    survey = simulate.Survey(wealth_top_code=11)
+    with pytest.warns(pde.AccuracyWarning, match="top"):
+        compare.estimate(simulate.panel(paper, households=500, years=3, survey=survey))
