@@ -83,7 +83,7 @@ def power_curves(
     ax.set_xticks([], minor=True)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     finish(
-        ax, f"Households ({economy}, measurement error {level:g})", "Surveys that reject", columns=4
+        ax, f"Households ({economy}, measurement error {level:g})", "Surveys that reject", columns=3
     )
     if rates["rival"].notna().any() and (legend := ax.get_legend()):
         title = "In brackets: most false alarms on a rival. Hollow: too many at that size."
