@@ -15,7 +15,7 @@ from .kernel.tables import Tables, tabulate
 
 MOST_STEPS = 2**32 - 1
 MOST_HOUSEHOLDS = 10**10
-_CHOICES = [12 * 2**power for power in range(17)]
+_CHOICES = [12 << power for power in range(17)]
 
 
 def checked_tables(

@@ -74,8 +74,8 @@ def power_curves(
             linewidth=1,
             label=label + " (has failures)" * bool(part["failed"].any()),
         )
-        hollow = {"marker": style[0], "s": 30, "facecolor": "white", "edgecolor": colour}
-        ax.scatter(unsound["households"] * aside, unsound["rate"], zorder=3, **hollow)
+        places = unsound["households"] * aside, unsound["rate"]
+        ax.scatter(*places, s=30, c="white", marker=style[0], edgecolors=colour, zorder=3)
     ax.axhline(POWER, color=GREY, linestyle=":", linewidth=0.8)
     sizes = rates["households"].unique()
     ax.set(xscale="log", xlim=(sizes.min() / 1.3, sizes.max() * 1.3), ylim=(-0.04, 1.04))
@@ -86,8 +86,8 @@ def power_curves(
         ax, f"Households ({economy}, measurement error {level:g})", "Surveys that reject", columns=3
     )
     if rates["rival"].notna().any() and (legend := ax.get_legend()):
-        title = "In brackets: most false alarms on a rival. Hollow: too many at that size."
-        legend.set_title(title, {"size": 9})
+        legend.set_title("In brackets: most false alarms on a rival. Hollow: too many at that size.")
+        legend.get_title().set_fontsize(9)
     return ax
 
 
