@@ -24,6 +24,7 @@ from .studies.findings import Study
 from .studies.running import study
 from .times.metastability import metastability
 from .times.timings import Metastability
+from .twins.twin import Twin, twin
 
 __all__ = [
     "STRATEGIES",
@@ -38,6 +39,7 @@ __all__ = [
     "Strategy",
     "Study",
     "Sweep",
+    "Twin",
     "Verdict",
     "anatomy",
     "calibrate",
@@ -52,6 +54,7 @@ __all__ = [
     "study",
     "sweep",
     "transfer",
+    "twin",
 ]
 
 

@@ -86,7 +86,9 @@ def power_curves(
         ax, f"Households ({economy}, measurement error {level:g})", "Surveys that reject", columns=3
     )
     if rates["rival"].notna().any() and (legend := ax.get_legend()):
-        legend.set_title("In brackets: most false alarms on a rival. Hollow: too many at that size.")
+        legend.set_title(
+            "In brackets: most false alarms on a rival. Hollow: too many at that size."
+        )
         legend.get_title().set_fontsize(9)
     return ax
 

@@ -1,8 +1,9 @@
 """A panel's settings from plain data: a TOML config, flags, or a stored panel's metadata."""
 
 import dataclasses
+import json
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from ...pde.hjb.liquidity import Liquidity
 from ...pde.hjb.solver import solve
 from ...pde.markov.diffusion import Diffusion, Jump, State, Stopping
 from ...pde.markov.distribution import Distribution
-from ...pde.model.config import load_toml, parameters_in
+from ...pde.model.config import config_text, load_toml, parameters_in
 from ...pde.model.parameters import Parameters
 from ...pde.process import Model
 from .recipe import Settings
@@ -66,6 +67,23 @@ def design(document: dict[str, Any], parameters: Parameters) -> dict[str, Any]:
     return {"model": dict(zip(map(solve, changed), shares, strict=True)), **settings}
 
 
+def design_text(parameters: Parameters, document: dict[str, dict[str, Any]]) -> str:
+    """A config with these sections, which `read_design` turns back into the same arguments."""
+    sections = [
+        "\n".join([f"[{title}]", *(f"{name} = {_toml(v)}" for name, v in table.items()), ""])
+        for title, table in document.items()
+    ]
+    return "\n".join([config_text(parameters), *sections])
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{name} = {_toml(v)}" for name, v in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, default=lambda number: number.item())
+
+
 def stored_design(metadata: dict[str, Any]) -> dict[str, Any]:
     """Arguments from what `Recipe.metadata` wrote."""
     types = metadata.get("types", [metadata | {"share": 1}])
@@ -83,11 +101,16 @@ def _model(description: dict[str, Any]) -> Model | Liquidity:
     return Diffusion(**fields | {"stopping": rules, "jumps": jumps})
 
 
-def panel_settings(document: dict[str, Any]) -> dict[str, Any]:
-    settings = _table(
-        "panel", document.get("panel", {}), Settings.__annotations__.keys() - {"survey"}
+def sections(document: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Copies of `panel` and `survey`, in which every name is known."""
+    return (
+        _table("panel", document.get("panel", {}), Settings.__annotations__.keys() - {"survey"}),
+        _table("survey", document.get("survey", {}), _fields(Survey)),
     )
-    survey = _table("survey", document.get("survey", {}), _fields(Survey))
+
+
+def panel_settings(document: Mapping[str, Any]) -> dict[str, Any]:
+    settings, survey = sections(document)
     transfers = [
         _table("transfers", t, _fields(Transfer))
         for t in _list("transfers", survey.get("transfers", []))

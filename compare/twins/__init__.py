@@ -1,0 +1,1 @@
+"""Synthetic panels that look like a given survey."""
