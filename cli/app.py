@@ -39,7 +39,8 @@ for command in (
     transfer,
     calibrate,
 ):
-    app.command(cls=SurveyCommand if command in (estimate, diagnose) else None)(command)
+    reads_a_survey = command in (simulate, estimate, diagnose, study)
+    app.command(cls=SurveyCommand if reads_a_survey else None)(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from . import options
+from .survey_flags import Like, require_like, with_layout
 from .terminal import terminal
 
 if TYPE_CHECKING:
-    from ..pde import Diffusion
+    from ..compare import Twin
+    from ..pde import Diffusion, Parameters
 
 Out = Annotated[
     Path,
@@ -25,6 +27,7 @@ def _repeated(flag: str, metavar: str, text: str) -> Any:
     return Option(flag, metavar=metavar, help=f"{text} Repeatable.")
 
 
+@with_layout
 def simulate(
     out: Out = Path("panel.parquet"),
     households: Annotated[int | None, Option(help="How many.  [default: 10000]")] = None,
@@ -36,7 +39,6 @@ def simulate(
     start: Annotated[str | None, Option(help="stationary (the default), or trap.")] = None,
     steps_per_year: options.ChosenSteps = None,
     model: options.Model = None,
-    decimal: options.Decimal = None,
     truth: Annotated[
         bool, Option("--truth", help="Add the true values, MPC, APC and more.")
     ] = False,
@@ -74,9 +76,13 @@ def simulate(
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,
     as_json: options.AsJson = False,
+    like: Like = None,
+    *,
+    layout: dict[str, Any],
 ) -> None:
     """Write a synthetic household panel."""
     with terminal(as_json) as screen:
+        from ..pde.base.files import require_free, write_text
         from ..simulate import write_panel
         from ..simulate.panels.design import design
         from ..simulate.parallel.cluster import connected
@@ -100,8 +106,14 @@ def simulate(
         _update(document, "survey", _survey_flags(survey, refreshments, transfers), without=[])
         if types:
             document["types"] = [options.assignments("--type", text.split(",")) for text in types]
-        note = None
-        if model is None:
+        note, twin, saved = None, None, Path(f"{out}.toml")
+        decimal = layout.pop("decimal", None) if model else None
+        require_like(like, layout)
+        if like is not None:
+            require_free(saved, overwrite=overwrite)
+            twin = _twin(like, layout, parameters, document, model)
+            arguments = twin.design | {"truth": document["panel"].get("truth", False)}
+        elif model is None:
             arguments = design(document, parameters)
         else:
             ours = preset, changes, document.keys() - {"panel", "survey"}
@@ -117,7 +129,13 @@ def simulate(
                 client=client,
                 progress=progress,
             )
-        screen.result(written, note, f"Wrote {written['rows']:,} rows to {out}")
+        if twin is not None:
+            truth_line = "truth = true\n" * bool(arguments["truth"])
+            text = twin.config.replace("[panel]\n", f"[panel]\n{truth_line}")
+            write_text(saved, text, overwrite=overwrite)
+            written |= {"twin": twin.summary(), "config": str(saved)}
+            note = f"To make it again without {like}: povertytrap simulate --config {saved}"
+        screen.result(written, twin, note, f"Wrote {written['rows']:,} rows to {out}")
 
 
 def regenerate(
@@ -138,6 +156,28 @@ def regenerate(
                 source, out, overwrite=overwrite, threads=threads, client=client, progress=progress
             )
         screen.result(written, f"Wrote {written['rows']:,} rows to {out}")
+
+
+def _twin(
+    like: Path,
+    layout: dict[str, Any],
+    parameters: "Parameters",
+    document: dict[str, Any],
+    model: Path | None,
+) -> "Twin":
+    from ..compare import twin
+    from ..pde import InputError
+    from ..simulate.panels.design import sections
+
+    panel, survey = sections(document)
+    kept = {name: panel.pop(name) for name in ("households", "seed") if name in panel}
+    fixed = [*(panel.keys() - {"truth"}), *document.keys() & {"types"}, *["model"] * bool(model)]
+    if fixed:
+        raise InputError(
+            f"--like chooses the panel's design, so leave out {', '.join(sorted(fixed))}. You can "
+            "change the config that it saves."
+        )
+    return twin(like, parameters=parameters, survey=survey, **kept, **layout)
 
 
 def _own_design(model: "Diffusion", document: dict[str, Any]) -> tuple[dict[str, Any], str]:

@@ -15,6 +15,10 @@ from . import options
 File = Annotated[
     Path, Argument(metavar="FILE", help="CSV or other text, Stata, SPSS, R, Excel or Parquet.")
 ]
+Like = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Imitate this panel of yours; or lsms or psid, to resemble those."),
+]
 # Each is a keyword of `compare.estimate`, with its flag's metavar and help.
 _FLAGS = {
     "id": ("COLUMN", "The household's id.  [default: household, id, hhid]"),
@@ -65,8 +69,11 @@ def with_layout(command: Callable[..., None]) -> Callable[..., None]:
         flags |= {name: options.words(flags.get(name)) for name in _REPEATABLE}
         command(layout=flags, **given)
 
-    file, _, *others = inspect.signature(command).parameters.values()
-    parameters = [file, *map(_parameter, _FLAGS), *others]
+    parameters = [
+        shown
+        for name, own in inspect.signature(command).parameters.items()
+        for shown in (map(_parameter, _FLAGS) if name == "layout" else [own])
+    ]
     gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     gathered.__annotations__ = {each.name: each.annotation for each in parameters}
     return gathered
@@ -87,3 +94,10 @@ def _parameter(name: str) -> inspect.Parameter:
         default=None,
         annotation=Annotated[kind, option],
     )
+
+
+def require_like(like: Path | None, layout: dict[str, Any]) -> None:
+    from ..pde import InputError
+
+    for name in (name for name, value in layout.items() if value and like is None):
+        raise InputError(f"--{name.replace('_', '-')} says how to read a panel. Give --like too.")

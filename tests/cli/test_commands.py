@@ -261,3 +261,14 @@ def test_a_model_with_no_single_stationary_distribution_is_named(command):
     Path("m.csv").write_text("wealth,drift_a,drift_b,sigma\n0,1,1,1\n8,-1,-1,1\n")
     for name in ("check", "simulate"):
         assert "no single stationary" in command(f"{name} --model m.csv", status=2).stderr
+
+
+def test_a_twin_is_written_with_a_config_that_makes_it_again(command, cases):
+    shutil.copy(cases / "skewed_trap.csv", "mine.csv")
+    line = "simulate --like mine.csv --consumption none --income none --truth --out a.csv"
+    assert all(row["matched"] for row in command(f"{line} --json")["twin"]["moments"])
+    command("simulate --config a.csv.toml --out b.csv")
+    assert Path("a.csv").read_bytes() == Path("b.csv").read_bytes()
+    assert "a.csv.toml" in command(line, status=2).stderr
+    assert "leave out years" in command("simulate --like lsms --years 3", status=2).stderr
+    assert "Give --like" in command("simulate --wealth assets", status=2).stderr
