@@ -10,12 +10,18 @@ from typing import Annotated, Any
 from typer import Option
 
 from . import options
+from .survey_flags import Like, require_like, with_layout
 from .terminal import terminal
 
 _TABLES = ("rejections", "estimators", "smallest_survey", "replications")
 _FIGURES = ("power_curves", "rejection_rates")
 
 
+def _listed(text: str, default: str) -> Any:
+    return Option(metavar="LIST", help=f"{text}  [default, without --like: {default}]")
+
+
+@with_layout
 def study(
     strategy: Annotated[
         list[str] | None,
@@ -32,12 +38,10 @@ def study(
             metavar="NAME", help="trap, transitory, types or liquidity. Repeatable; default all."
         ),
     ] = None,
-    households: Annotated[str, Option(metavar="LIST", help="Sizes.")] = "100,300,1000,3000",
-    waves: Annotated[
-        str, Option(metavar="LIST", help="How many interviews a household has.")
-    ] = "5",
-    every: Annotated[str, Option(metavar="LIST", help="Years between waves.")] = "2",
-    error: Annotated[str, Option(metavar="LIST", help="Relative measurement errors.")] = "0,0.1",
+    households: Annotated[str | None, _listed("Sizes.", "100,300,1000,3000")] = None,
+    waves: Annotated[str | None, _listed("How many interviews a household has.", "5")] = None,
+    every: Annotated[str | None, _listed("Years between waves.", "2")] = None,
+    error: Annotated[str | None, _listed("Relative measurement errors.", "0,0.1")] = None,
     replications: Annotated[int, Option(help="Surveys for each economy and design.")] = 100,
     out: Annotated[
         Path | None,
@@ -53,6 +57,9 @@ def study(
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,
     as_json: options.AsJson = False,
+    like: Like = None,
+    *,
+    layout: dict[str, Any],
 ) -> None:
     """Measure how often each strategy finds a trap, true or false."""
     with terminal(as_json) as screen:
@@ -60,13 +67,16 @@ def study(
         from ..compare.studies.checkpoint import clear
         from ..simulate.parallel.cluster import connected
 
+        require_like(like, layout)
         parameters = options.parameters(preset, config, changes)
         folder = options.folder(
             out, [f"{name}.csv" for name in _TABLES], _FIGURES, overwrite=overwrite
         )
         lists = {"households": households, "waves": waves, "every": every, "error": error}
         design: dict[str, Any] = {
-            name: options.numerals(f"--{name}", text) for name, text in lists.items()
+            name: options.numerals(f"--{name}", text)
+            for name, text in lists.items()
+            if text is not None
         }
         if out is not None:
             screen.after_interrupt = "The same command resumes the study."
@@ -81,6 +91,8 @@ def study(
                 parameters=parameters,
                 economies=economy,
                 **design,
+                like=like,
+                **layout,
                 replications=replications,
                 seed=seed,
                 checkpoint=out and out / "unfinished",

@@ -54,15 +54,16 @@ class OnObservations:
         return verdict
 
 
-def observed(panel: pd.DataFrame, *, doubting: bool = True) -> Observations:
+def observed(
+    panel: pd.DataFrame, *, cluster: str | None = None, doubting: bool = True
+) -> Observations:
     own: dict[str, Any] = {
         role: name
         for role, name in (("weight", "weight"), ("windfall", "transfer"))
         if name in panel
     }
-    return load(
-        panel, Layout(**own), truth=False, optional=("income", "consumption"), doubting=doubting
-    )
+    layout = Layout(cluster=cluster, **own)
+    return load(panel, layout, truth=False, optional=("income", "consumption"), doubting=doubting)
 
 
 def column(data: Observations, name: str) -> Floats:

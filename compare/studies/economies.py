@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ class Subject:
     mpc: float
     apc: float
     transfer: float
+    # By measurement error, the config of a survey that looks like the user's.
+    twins: Mapping[float, dict[str, dict[str, Any]]] = field(default_factory=dict)
 
 
 def subjects(

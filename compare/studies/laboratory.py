@@ -4,20 +4,21 @@ import hashlib
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ...simulate.panels.recipe import Recipe
-from ...simulate.panels.survey import Survey, Transfer
+from ...simulate.panels.survey import Transfer
 from ..estimators.overall import estimate_apc, estimate_mpc
 from ..strategies.builtin import Choices, OnObservations, observed
 from ..strategies.catalogue import RULES
 from ..strategies.strategy import Strategy
 from ..surveys.observations import Observations
 from .economies import Subject
+from .fielding import ideal_settings, twin_settings
 
 ESTIMATORS = (
     "mpc.pooled",
@@ -78,16 +79,13 @@ class Laboratory:
         subject, error = self.subjects[economy], design.error
         digest = hashlib.sha256(repr((self.seed, economy, tuple(design), number)).encode()).digest()
         transfers = [Transfer(year=0, amount=0, up_to=subject.transfer)] * experiment
-        return Recipe(
-            subject.types,
-            households=design.households,
-            years=(design.waves - 1) * design.every,
-            every=design.every,
-            survey=Survey(
-                wealth_error=error, income_error=error, consumption_error=error, transfers=transfers
-            ),
-            seed=int.from_bytes(digest[:8]),
+        settings = (
+            twin_settings(subject.twins[error], design.households)
+            if subject.twins
+            else ideal_settings(*design)
         )
+        settings["survey"] = replace(settings["survey"], transfers=transfers)
+        return Recipe(subject.types, **settings | {"seed": int.from_bytes(digest[:8])})
 
     def _replicate(
         self, economy: str, design: Design, number: int, kept: Mapping[tuple[int, str], Record]
@@ -100,7 +98,8 @@ class Laboratory:
 
         @cache
         def data(experiment: bool) -> Observations:
-            return observed(panel(experiment), doubting=False)
+            cluster = "village" if "village" in panel(experiment) else None
+            return observed(panel(experiment), cluster=cluster, doubting=False)
 
         def verdict(strategy: Strategy) -> Record:
             if isinstance(strategy.test, OnObservations):

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from os import PathLike
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -17,8 +17,12 @@ from ...simulate.parallel.cluster import Client
 from ...simulate.parallel.workers import Progress, Workers
 from ..strategies.catalogue import Choice, chosen
 from ..strategies.strategy import Strategy
+from ..surveys.layout import Data, LayoutSettings
+from ..twins.profile import Profile
+from ..twins.twin import target_profile
 from .checkpoint import Checkpoint
 from .economies import subjects
+from .fielding import with_twins
 from .findings import Study, failures
 from .identity import identity
 from .laboratory import Batch, Design, Laboratory
@@ -45,16 +49,18 @@ def study(
     *,
     parameters: Parameters | None = None,
     economies: Iterable[str] | Mapping[str, PanelModel | str] | None = None,
-    households: int | Iterable[int] = (100, 300, 1000, 3000),
-    waves: int | Iterable[int] = 5,
-    every: float | Iterable[float] = 2,
-    error: float | Iterable[float] = (0, 0.1),
+    households: int | Iterable[int] | None = None,
+    waves: int | Iterable[int] | None = None,
+    every: float | Iterable[float] | None = None,
+    error: float | Iterable[float] | None = None,
+    like: Data | None = None,
     replications: int = 100,
     seed: int = 0,
     checkpoint: str | PathLike[str] | None = None,
     threads: int | None = None,
     client: Client | None = None,
     progress: Progress | None = None,
+    **layout: Unpack[LayoutSettings],
 ) -> Study:
     """Measure how often strategies find a trap, in economies with and without one.
 
@@ -71,7 +77,11 @@ def study(
     households, waves, every, error
         One or more values each; every combination is a design. `waves` counts interviews, `every`
         is the years between them, and `error` is the relative measurement error in wealth, income
-        and consumption (0.1 is 10%).
+        and consumption (0.1 is 10%). The defaults are 100, 300, 1,000 and 3,000 households, 5 waves
+        2 years apart, and errors of 0 and 0.1.
+    like
+        A panel, or "lsms" or "psid": every survey is then a `twin` of it, with its waves. By
+        default the error is fitted, and the sizes are a third of its own, its own and three times.
     replications
         How many surveys to simulate for each economy and design; at least 2.
     seed
@@ -83,6 +93,8 @@ def study(
         How many local processes to use (default: one a core), or a Dask client.
     progress
         A function that is called with the share of the work done, from 0 to 1.
+    **layout
+        The columns of `like`, and how they are written; see `estimate`.
 
     Returns
     -------
@@ -99,24 +111,24 @@ def study(
       strategy economy  households  rate
     0      apc    trap         100   1.0
     """
-    designs = [
-        Design(*values)
-        for values in itertools.product(
-            _values(
-                "households", households, lambda n, v: whole_number(n, v, at_least=2, at_most=10**7)
-            ),
-            _values("waves", waves, lambda n, v: whole_number(n, v, at_least=2, at_most=10**4)),
-            _values("every", every, lambda n, v: number(n, v, above=0)),
-            _values("error", error, lambda n, v: number(n, v, at_least=0)),
-        )
-    ]
+    if like is None and any(layout.values()):
+        raise InputError(f"{next(k for k, v in layout.items() if v)} needs a panel: give like too.")
+    if like is not None and (waves is not None or every is not None):
+        raise InputError("A twin has the waves of its survey. Leave out waves and every.")
+    target = None if like is None else target_profile(like, layout)
+    sizes, *others, errors = _design_values(target, households, waves, every, error)
     replications = whole_number("replications", replications, at_least=2, at_most=_MOST_SURVEYS)
     seed, workers = (
         whole_number("seed", seed, at_least=0, at_most=2**64 - 1),
         Workers(threads, progress, client, processes=True),
     )
     tests = chosen(strategies)
-    laboratory = Laboratory(subjects(economies, parameters or Parameters()), tests, seed)
+    studied = subjects(economies, parameters or Parameters())
+    if target is not None:
+        studied = with_twins(studied, target, None if error is None else errors, seed)
+        errors = list(next(iter(studied.values())).twins)
+    designs = [Design(*values) for values in itertools.product(sizes, *others, errors)]
+    laboratory = Laboratory(studied, tests, seed)
     cells = list(itertools.product(laboratory.subjects, designs))
     if (
         len(cells) * replications > _MOST_SURVEYS
@@ -168,6 +180,25 @@ def _settings(
         "strategies": {name: identity(test) for name, test in tests.items()},
         "surveys": [[recipe["panel"], recipe["fingerprint"]] for recipe in recipes],
     }
+
+
+def _design_values(target: Profile | None, *given: Any) -> list[list[Any]]:
+    """The values of each field of a design."""
+    defaults: list[Any] = [(100, 300, 1000, 3000), 5, 2, (0, 0.1)]
+    if target is not None:
+        size, waves = target.entrants[0], len(target.years)
+        every = float(f"{target.years[-1] / (waves - 1):.3g}")
+        defaults[:3] = (max(size // 3, 2), size, 3 * size), waves, every
+    checks = (
+        partial(whole_number, at_least=2, at_most=10**7),
+        partial(whole_number, at_least=2, at_most=10**4),
+        partial(number, above=0),
+        partial(number, at_least=0),
+    )
+    return [
+        _values(name, default if value is None else value, check)
+        for name, value, default, check in zip(Design._fields, given, defaults, checks, strict=True)
+    ]
 
 
 def _values(name: str, given: Any, check: Callable[[str, Any], Any]) -> list[Any]:

@@ -169,3 +169,24 @@ def test_a_checkpoint_from_older_rules_keeps_all_but_the_built_in_verdicts(econo
     pd.testing.assert_frame_equal(resumed[~is_mine], expected[~is_mine])
     assert (resumed["found"] != expected["found"])[is_mine].all()
     pd.testing.assert_frame_equal(compare.study(strategies, **settings).replications, resumed)
+
+
+def test_a_study_on_twins_sees_the_same_moments_with_a_trap_and_without():
+    seen = []
+
+    def look(panel):
+        logs = np.log(panel["wealth"][panel["wealth"] > 0])
+        seen.append((logs.std(), panel["village"].nunique(), *panel["year"].unique()))
+        return False
+
+    found = compare.study(look, like="lsms", economies=["trap", "types"], replications=2, threads=1)
+    deviations, villages, *years = np.transpose(seen)
+    np.testing.assert_allclose(deviations, 1.84, atol=0.12)
+    assert ({*villages}, np.unique(years).tolist()) == ({100, 300, 900}, [0, 1, 3])
+    assert found.rejections["households"].unique().tolist() == [1000, 3000, 9000]
+    assert found.estimators.empty
+
+
+def test_a_twin_keeps_its_own_waves():
+    with pytest.raises(pde.InputError, match="Leave out waves"):
+        compare.study(like="psid", waves=3)
