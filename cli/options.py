@@ -25,7 +25,8 @@ Changes = Annotated[
         "--set",
         metavar="NAME=VALUE",
         help="Change a parameter; repeatable. One of gamma, rho, alpha, delta, A_L, A_H, sigma, "
-        "lambda_LH, lambda_HL, lambda_WL, phi, k_min, tau, k_max.",
+        "lambda_LH, lambda_HL, lambda_WL, phi, k_min, tau, k_max, return_risk, loss_rate, "
+        "loss_share.",
     ),
 ]
 Seed = Annotated[int, Option("--seed", help="The same seed gives the same households.")]

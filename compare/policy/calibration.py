@@ -134,7 +134,8 @@ def calibrate(
     start, wanted = parameters or pde.Parameters(), _targets(targets)
     names = tuple(
         dict.fromkeys(
-            one_of("parameter", n, NAMES[:-1]) for n in ([fit] if isinstance(fit, str) else fit)
+            one_of("parameter", n, [name for name in NAMES if name != "k_max"])
+            for n in ([fit] if isinstance(fit, str) else fit)
         )
     )
     first = [

@@ -16,7 +16,7 @@ from ...pde.hjb.equilibrium import household_of
 from ...pde.hjb.published import PublishedSolution
 from ...pde.hjb.solver import solve_with_caveats
 from ...pde.model.household import Household
-from ...pde.model.parameters import REGIMES, H, L, W
+from ...pde.model.parameters import REGIMES, H, L, W, require_no_risks
 from ...pde.model.phenotypes import PHENOTYPES, trapped_range
 
 Solved = pde.Solution | PublishedSolution
@@ -93,6 +93,7 @@ def anatomy(solution: pde.Solution) -> Anatomy:
     L           10.1       10.3     14.6
     H           18.5       18.6     24.9
     """
+    require_no_risks(solution.parameters, "The anatomy")
     household = household_of(solution)
     uncoupled, caveats = solve_with_caveats(replace(household, rates=np.zeros((3, 3))))
     for caveat in caveats:

@@ -92,7 +92,7 @@ def metastability(
     timed = [timer.passage(route) for route in routes]
     timings = [timing for timing, _ in timed]
     if isinstance(model, pde.Solution) and target is None:
-        if routes[-1].key == "years_by_noise":
+        if routes[-1].key == "years_by_noise" and not model.diffusion.jumps:
             years = pde.kramers(model, float(model.attractor_H or 0))
             label = "  Kramers' approximation"
             timings.append(

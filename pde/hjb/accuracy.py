@@ -62,7 +62,7 @@ def _unresolved_cell(level: Equilibrium) -> float:
         return 0.0
     cell = float(np.interp(level.k_star, level.grid, np.gradient(level.grid)))
     away = -np.interp(level.k_star - 3 * cell, level.grid, level.drift[1])
-    return cell if away * cell > 0.1 * level.diffusion.sigma**2 else 0.0
+    return cell if away * cell > 0.1 * household_of(level).noise(level.k_star) ** 2 else 0.0
 
 
 def _changes(coarse: Equilibrium, fine: Equilibrium) -> dict[str, float]:

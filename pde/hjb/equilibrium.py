@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.arrays import Floats, frozen, interpolate_rows, with_nodes_at
 from ..markov.chain import Chain
-from ..markov.diffusion import Diffusion, State, Stopping
+from ..markov.diffusion import Diffusion, Jump, State, Stopping
 from ..markov.distribution import Distribution
 from ..model.household import Household
 from ..model.parameters import REGIMES, H, L, Parameters, W
@@ -143,13 +143,15 @@ def equilibrium(solved: GridSolution) -> Equilibrium:
     diffusion = Diffusion(
         grid=grid,
         drift=household.net_income(grid) - consumption,
-        sigma=household.sigma,
+        sigma=np.tile(household.noise(grid), (3, 1)),
         rates=household.rates,
         regimes=REGIMES,
         stopping=[
             Stopping(regime="W", threshold=lower, until=upper, destination="H", cost=household.phi)
             for lower, upper in zones
         ],
+        jumps=[Jump(rate=household.loss_rate, to=household.after_loss(grid))]
+        * bool(household.loss_rate),
     )
     chain = Chain(diffusion)
     surplus = solved.value[W] - solved.scheme.after_paying @ solved.value[H]

@@ -20,7 +20,7 @@ from ..base.errors import NumericalError
 from ..base.validation import number, whole_number
 from ..markov.distribution import Distribution
 from ..model.household import Household
-from ..model.parameters import REGIMES, H, L, Parameters, W
+from ..model.parameters import REGIMES, H, L, Parameters, W, require_no_risks
 
 _DRAIN_RATE, _TOLERANCE, _K_MAX = 1e3, 1e-8, 50.0
 
@@ -145,6 +145,7 @@ def solve_as_published(
     13.7
     """
     household = Household.of(parameters or Parameters())
+    require_no_risks(household.parameters, "The paper's method")
     grid = np.linspace(
         household.k_min,
         household.k_max or _K_MAX,

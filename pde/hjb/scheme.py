@@ -39,11 +39,20 @@ class Scheme:
         widest = np.maximum(self.spacing[1:], self.spacing[:-1])
         per_cell = np.zeros((3, widest.size)) if curvature is None else curvature[:, 1:-1] * widest
         self.half_curvature = np.clip(per_cell, -1, 1) / widest / 2
+        self.variance = household.noise(grid) ** 2
+        self.leaving = household.rho + self.rates.sum(axis=1, keepdims=True) + household.loss_rate
         self.affordable = grid >= household.phi + household.k_min
-        landing = np.maximum(grid - household.phi, household.k_min)
-        # Linear weights err by as much as D(k) is near k*, but cubic ones overshoot a steep V_H.
-        smooth = np.interp(landing, grid[1:-1], np.abs(per_cell[H])) < 0.1
-        self.after_paying = _interpolation(grid, landing, smooth & (curvature is not None))
+
+        def landing_at(wealth: Floats, bend: Floats) -> sparse.csr_array:
+            # Linear weights err by as much as D(k) is near k*, but cubic ones overshoot a steep V.
+            smooth = np.interp(wealth, grid[1:-1], bend) < 0.1
+            return _interpolation(grid, wealth, smooth & (curvature is not None))
+
+        paid = np.maximum(grid - household.phi, household.k_min)
+        self.after_paying = landing_at(paid, np.abs(per_cell[H]))
+        self._after_loss = None
+        if household.loss_rate:
+            self._after_loss = landing_at(household.after_loss(grid), np.abs(per_cell).max(axis=0))
 
     def improve(self, value: Floats) -> tuple[Policy, float]:
         """The best policy given `value`, and the HJB residual as a share of consumption."""
@@ -51,12 +60,12 @@ class Scheme:
         consumption = self._best_consumption(value)
         up, down = self._neighbour_rates(consumption)
         rise = np.diff(value)
-        leaving = household.rho + self.rates.sum(axis=1, keepdims=True)
-        residual = household.utility(consumption) - leaving * value + self.rates @ value
+        residual = household.utility(consumption) - self.leaving * value + self.rates @ value
+        residual += self._from_losses(value)
         residual[:, :-1] += up[:, :-1] * rise
         residual[:, 1:] -= down[:, 1:] * rise
 
-        diagonal = leaving + up + down
+        diagonal = self.leaving + up + down
         gain = diagonal[W] * (self.after_paying @ value[H] - value[W])
         signals = self.affordable & (gain > residual[W])
         residual[W, signals] = gain[signals]
@@ -69,17 +78,16 @@ class Scheme:
         """The value of following `policy` for ever.
 
         Given V_L, the regimes H, W and L follow in turn from one tridiagonal system each.
-        GMRES finds the V_L that this sweep reproduces, at a cost linear in the nodes.
+        GMRES finds the V_L that this sweep reproduces, at a cost linear in the nodes. Losses
+        join distant nodes in every regime, so with them all three values are sought in that way.
         """
         up, down = self._neighbour_rates(policy.consumption)
-        leaving = np.repeat(
-            self.household.rho + self.rates.sum(axis=1, keepdims=True), self.grid.size, 1
-        )
+        leaving = np.repeat(self.leaving, self.grid.size, 1)
         up[W, policy.signals] = down[W, policy.signals] = 0
         leaving[W, policy.signals] = 1
 
-        def sweep(value_L: Floats, reward: Floats) -> Floats:
-            flow = reward + self.rates[:, L, None] * value_L
+        def sweep(given: Floats, reward: Floats) -> Floats:
+            flow = reward + self.rates[:, L, None] * given[L] + self._from_losses(given)
             value_H = _discounted(up[H], down[H], leaving[H], flow[H])
             flow_W = np.where(policy.signals, self.after_paying @ value_H, flow[W])
             value_W = _discounted(up[W], down[W], leaving[W], flow_W)
@@ -88,15 +96,24 @@ class Scheme:
 
         reward = self.household.utility(policy.consumption)
         nothing = np.zeros_like(reward)
-        start = sweep(nothing[L] if guess is None else guess[L], reward)
-        size = self._size(start)[L]
-        operator = LinearOperator(
-            (size.size, size.size), lambda x: x - sweep(x * size, nothing)[L] / size, dtype=float
-        )
-        gap = (sweep(start[L], reward)[L] - start[L]) / size
+        sought = slice(1 if self._after_loss is None else 3)
+        start = sweep(nothing if guess is None else guess, reward)[sought]
+        size = self._size(start)
+
+        def unexplained(x: Floats) -> Floats:
+            return x - np.ravel(sweep(x.reshape(size.shape) * size, nothing)[sought] / size)
+
+        operator = LinearOperator((size.size, size.size), unexplained, dtype=float)
+        gap = np.ravel((sweep(start, reward)[sought] - start) / size)
         # An inexact solve is safe: the caller judges by the residual of the whole system.
         correction, _ = gmres(operator, gap, rtol=1e-7, atol=1e-14, restart=60, maxiter=5)
-        return sweep(start[L] + correction * size, reward)
+        return sweep(start + correction.reshape(size.shape) * size, reward)
+
+    def _from_losses(self, value: Floats) -> Floats | float:
+        """The rate of losses, times the value just after one."""
+        if self._after_loss is None:
+            return 0.0
+        return np.asarray(self.household.loss_rate * (self._after_loss @ value.T).T)
 
     def _size(self, value: Floats) -> Floats:
         """The magnitude of each value, kept away from zero where log utility changes sign."""
@@ -106,7 +123,7 @@ class Scheme:
 
     def _neighbour_rates(self, consumption: Floats) -> tuple[Floats, Floats]:
         drift = self.income - consumption
-        variance = self.household.sigma**2
+        variance = self.variance[1:-1]
         behind, ahead, inner = self.spacing[:-1], self.spacing[1:], drift[:, 1:-1]
         up, down = np.zeros((2, *drift.shape))
         for rate, sign, near, far in ((up, 1, ahead, behind), (down, -1, behind, ahead)):
@@ -115,13 +132,13 @@ class Scheme:
             excess = speed * near - variance
             one_sided = speed - sign * excess * self.half_curvature
             rate[:, 1:-1] = np.where(excess > 0, one_sided, central) / near
-        up[:, 0] = variance / self.spacing[0] ** 2
+        up[:, 0] = self.variance[0] / self.spacing[0] ** 2
         # The top of the grid is no wall of the model's, so households only drift away from it.
         down[:, -1] = np.maximum(-drift[:, -1], 0) / self.spacing[-1]
         return up, down
 
     def _best_consumption(self, value: Floats) -> Floats:
-        household, variance = self.household, self.household.sigma**2
+        household, variance = self.household, self.variance[1:-1]
         slope = np.diff(value) / self.spacing
         behind, ahead = self.spacing[:-1], self.spacing[1:]
         backward, forward = slope[:, :-1], slope[:, 1:]

@@ -19,6 +19,7 @@ from .solution import Solution
 _DEFAULT_SIZES = [2**power + 1 for power in range(6, 16)]
 _FEWEST_DEFAULT_NODES = 2049
 _SCOUTING_SIZES = _DEFAULT_SIZES[:3]
+_MOST_NODES_WITH_LOSSES = 4097
 _HIGHEST_WEALTH = 1e12
 _NEGLIGIBLE_MASS = 1e-9
 
@@ -38,7 +39,7 @@ def solve(parameters: Parameters | None = None, *, nodes: int | None = None) -> 
     nodes
         The size of the grid, from 250 to 1,000,001. By default it doubles, from 2,049 up to
         32,769, until the estimated error is about one part in ten thousand, and an
-        `AccuracyWarning` says if it is not.
+        `AccuracyWarning` says if it is not. With losses it doubles from 513, and 4,097 is the most.
 
     Returns
     -------
@@ -74,6 +75,12 @@ def solve_with_caveats(
     """`quickly` keeps the target of accuracy, but stops a grid sooner if it can."""
     fewest = _FEWEST_DEFAULT_NODES // 2 if quickly else _FEWEST_DEFAULT_NODES
     sizes = _DEFAULT_SIZES if nodes is None else _sizes_up_to(nodes)
+    if household.loss_rate:  # Losses join distant nodes, and the density then costs far more.
+        if nodes is not None:
+            whole_number(
+                "nodes, with losses,", nodes, at_least=250, at_most=_MOST_NODES_WITH_LOSSES
+            )
+        sizes, fewest = [size for size in sizes if size <= _MOST_NODES_WITH_LOSSES], 513
     top, scouted = _scout(household)
     same_start = scouted[-1].level.grid[-1] == top and sizes[: len(scouted)] == _SCOUTING_SIZES
     stages = scouted if same_start else []
@@ -130,14 +137,13 @@ def _foci(household: Household, top: float, known: Equilibrium | None) -> list[F
     ):
         slope = np.gradient(drift, known.grid)
         for point in (*attractors, *repellers):
-            spread = household.sigma / math.sqrt(
+            spread = household.noise(point) / math.sqrt(
                 2 * abs(np.interp(point, known.grid, slope)) + 1e-12
             )
             foci.append(Focus(point, max(spread, _spacing(known, point))))
     for edge in {*np.ravel(known.signal_zones)} - {np.inf}:
-        layer = household.sigma**2 / (
-            abs(np.interp(edge, known.grid, known.drift[1])) + household.sigma
-        )
+        noise = household.noise(edge)
+        layer = noise**2 / (abs(np.interp(edge, known.grid, known.drift[1])) + noise)
         foci.append(Focus(edge, max(layer, edge / 100, _spacing(known, edge)), 0.5))
     return foci
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.arrays import Floats, frozen
 from .parameters import REGIMES, H, L, Parameters, W
-from .technology import CobbDouglas, Technology
+from .technology import CobbDouglas, Technology, Wealth
 from .utility import Utility
 
 # A column, so that a function of wealth and regime gives one row for each regime.
@@ -16,7 +16,7 @@ EACH_REGIME = np.arange(len(REGIMES))[:, None]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Household:
-    """Wealth follows dk = (f(k) − δk − c) dt + σ dW, and W may pay φ to move to H.
+    """Wealth follows dk = (f(k) − δk − c) dt + σ(k) dW less any losses, and W may pay φ for H.
 
     `rates` are those of Poisson jumps from the row's regime to the column's. The other numbers
     are as in `Parameters`. `parameters` only labels results: nothing is computed from it.
@@ -33,6 +33,9 @@ class Household:
     k_min: float
     tau: float
     k_max: float | None
+    return_risk: float
+    loss_rate: float
+    loss_share: float
 
     @classmethod
     def of(cls, p: Parameters) -> Self:
@@ -51,6 +54,9 @@ class Household:
             k_min=p.k_min,
             tau=p.tau,
             k_max=p.k_max,
+            return_risk=p.return_risk,
+            loss_rate=p.loss_rate,
+            loss_share=p.loss_share,
         )
 
     @property
@@ -68,6 +74,14 @@ class Household:
     def most_consumption(self, wealth: Floats) -> Floats:
         """The cap on dissaving, without which the reflecting barrier would pay for anything."""
         return self.net_income(wealth) + (wealth - self.k_min) / self.tau
+
+    def noise(self, wealth: Wealth) -> Wealth:
+        """σ(k), in every regime."""
+        noise: Wealth = np.hypot(self.sigma, self.return_risk * wealth)
+        return noise
+
+    def after_loss(self, wealth: Floats) -> Floats:
+        return np.maximum((1 - self.loss_share) * wealth, self.k_min)
 
     def net_return(self, wealth: float, regime: int) -> float:
         return float(self.technology.output(wealth, regime, derivative=1) - self.delta)

@@ -34,8 +34,12 @@ _BOUNDS: dict[str, dict[str, float]] = {
     "k_min": {"above": 0},
     "tau": {"above": 0},
     "k_max": {"above": 0, "at_most": 1e12},
+    "return_risk": {"at_least": 0, "at_most": 1},
+    "loss_rate": {"at_least": 0, "at_most": 10},
+    "loss_share": {"above": 0, "below": 1},
 }
 NAMES = tuple(_BOUNDS)
+_RISKS = ("return_risk", "loss_rate", "loss_share")
 _OPTIONAL = ("lambda_WL", "k_max")
 
 
@@ -63,6 +67,11 @@ class Parameters:
         Wealth reflects at `k_min`, and dissaving is capped at (k − k_min)/τ a year; τ is in years.
     k_max
         Wealth at the top of the grid. Left as None, it is fitted to the other parameters.
+    return_risk
+        Standard deviation of the yearly return on wealth. The variance of the noise is then
+        σ² + (return_risk k)².
+    loss_rate, loss_share
+        So many times a year, a household loses this share of its wealth, down to `k_min`.
 
     Examples
     --------
@@ -88,6 +97,9 @@ class Parameters:
     k_min: float = 0.01
     tau: float = 1.0
     k_max: float | None = None
+    return_risk: float = 0.0
+    loss_rate: float = 0.0
+    loss_share: float = 0.5
 
     def __post_init__(self) -> None:
         for name, bounds in _BOUNDS.items():
@@ -125,3 +137,13 @@ class Parameters:
             one_of("parameter", name, NAMES)
         values: dict[str, Any] = dataclasses.asdict(self) | changes
         return type(self)(**values)
+
+
+def stored_parameters(p: Parameters) -> dict[str, float | None]:
+    """The risks are kept only if set, so that a half-written dataset still resumes."""
+    return {k: v for k, v in vars(p).items() if k not in _RISKS or v != getattr(Parameters, k)}
+
+
+def require_no_risks(p: Parameters, subject: str) -> None:
+    if p.return_risk or p.loss_rate:
+        raise InputError(f"{subject} is for the paper's model. Set return_risk and loss_rate to 0.")

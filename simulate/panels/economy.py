@@ -10,6 +10,7 @@ from ...pde.hjb.equilibrium import household_of
 from ...pde.hjb.liquidity import Liquidity, LiquiditySolution, solve_liquidity
 from ...pde.hjb.solution import Solution
 from ...pde.markov.diffusion import Diffusion
+from ...pde.model.parameters import stored_parameters
 from ...pde.model.phenotypes import phenotype, trapped_range
 from ...pde.process import Model, Process, Start
 from ..lookup import Lookup
@@ -74,7 +75,7 @@ class TrapEconomy(Economy):
 
     def description(self) -> dict[str, Any]:
         solution = self._solution
-        return {"parameters": dataclasses.asdict(solution.parameters), "nodes": solution.nodes}
+        return {"parameters": stored_parameters(solution.parameters), "nodes": solution.nodes}
 
     def _model(self) -> Model:
         return self._solution
