@@ -15,7 +15,8 @@ Preset = Annotated[
     Option(
         "--preset",
         metavar="NAME",
-        help="paper (the default), published-shares, published-attractors or fast-turnover.",
+        help="paper (the default), published-shares, published-attractors, fast-turnover or "
+        "mobile.",
     ),
 ]
 Config = Annotated[Path | None, Option("--config", metavar="FILE", help="Settings in TOML.")]

@@ -16,6 +16,7 @@ PRESETS: dict[str, dict[str, float]] = {
     "published-shares": {"rho": 0.048},
     "published-attractors": {"rho": 0.045},
     "fast-turnover": {"lambda_LH": 0.05, "lambda_HL": 0.02, "A_H": 1.5},
+    "mobile": {"lambda_LH": 0.05, "lambda_HL": 0.02, "A_H": 1.35, "sigma": 0.5},
 }
 
 _RATE = {"at_least": 0, "at_most": 100}
@@ -127,7 +128,7 @@ class Parameters:
     def preset(cls, name: str) -> Self:
         """The calibration called `name`.
 
-        It is `paper`, `published-shares`, `published-attractors` or `fast-turnover`.
+        It is `paper`, `published-shares`, `published-attractors`, `fast-turnover` or `mobile`.
         """
         return cls(**PRESETS[one_of("preset", name, PRESETS)])
 

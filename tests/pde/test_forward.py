@@ -123,3 +123,12 @@ def test_a_flat_density_around_zero_has_one_mode_and_no_gini():
 def test_a_distance_needs_the_same_regimes(paper):
     with pytest.raises(pde.InputError, match="needs the regimes"):
         paper.distribution.distance(pde.Distribution(grid=[0, 1], density=[1, 1]))
+
+
+def test_in_the_mobile_preset_some_escape_within_a_survey_and_most_stay():
+    solution = pde.solve(pde.Parameters.preset("mobile"))
+    below = solution.density * np.array([[1], [1], [0]]) / solution.shares[:2].sum()
+    start = pde.Distribution(grid=solution.grid, density=below, regimes=("L", "W", "H"))
+    assert 0.05 < pde.evolve(solution, [8], start=start)[0].shares[2] < 0.2
+    assert solution.signaling == "interior"
+    assert len(solution.modes) == 2
