@@ -35,9 +35,10 @@ def with_twins(
 ) -> dict[str, Subject]:
     """Each economy is matched on its own. A fitted error goes by the first economy's, in wealth."""
     twinned, fitted = {}, None
+    levels: list[float | None] = [None] if errors is None else [*errors]
     for name, subject in subjects.items():
         twins = {}
-        for error in errors or [None]:
+        for error in levels:
             given = {} if error is None else {f"{item}_error": error for item in ITEMS}
             found = match(target, subject.types, given=given, seed=seed)
             warn_if_unmatched(compared(target, found.profile), f"The twin in {name}")

@@ -85,7 +85,8 @@ class Laboratory:
             else ideal_settings(*design)
         )
         settings["survey"] = replace(settings["survey"], transfers=transfers)
-        return Recipe(subject.types, **settings | {"seed": int.from_bytes(digest[:8])})
+        settings["seed"] = int.from_bytes(digest[:8])
+        return Recipe(subject.types, **settings)
 
     def _replicate(
         self, economy: str, design: Design, number: int, kept: Mapping[tuple[int, str], Record]

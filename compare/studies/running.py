@@ -189,7 +189,7 @@ def _design_values(target: Profile | None, *given: Any) -> list[list[Any]]:
         size, waves = target.entrants[0], len(target.years)
         every = float(f"{target.years[-1] / (waves - 1):.3g}")
         defaults[:3] = (max(size // 3, 2), size, 3 * size), waves, every
-    checks = (
+    checks: tuple[Callable[[str, Any], Any], ...] = (
         partial(whole_number, at_least=2, at_most=10**7),
         partial(whole_number, at_least=2, at_most=10**4),
         partial(number, above=0),
