@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from ...pde.base.errors import warn
 from ...simulate.panels.design import panel_settings
 from ...simulate.panels.survey import Survey
 from ..surveys.layout import ITEMS
@@ -34,6 +35,11 @@ def with_twins(
     subjects: Mapping[str, Subject], target: Profile, errors: list[float] | None, seed: int
 ) -> dict[str, Subject]:
     """Each economy is matched on its own. A fitted error goes by the first economy's, in wealth."""
+    if target.counts and (lacking := [item for item in ITEMS if item not in target.items]):
+        warn(
+            f"Your panel has no {' or '.join(lacking)}, but its twins do. A strategy that needs "
+            "that would need another survey."
+        )
     twinned, fitted = {}, None
     levels: list[float | None] = [None] if errors is None else [*errors]
     for name, subject in subjects.items():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from povertytrap import compare, pde
+from povertytrap import compare, pde, simulate
 from povertytrap.compare import figures
 
 SMALL = {"households": 100, "error": 0, "replications": 30, "threads": 1}
@@ -190,3 +190,9 @@ def test_a_study_on_twins_sees_the_same_moments_with_a_trap_and_without():
 def test_a_twin_keeps_its_own_waves():
     with pytest.raises(pde.InputError, match="Leave out waves"):
         compare.study(like="psid", waves=3)
+
+
+def test_twins_that_have_more_items_than_the_survey_say_so():
+    mine = simulate.panel(**compare.twin("psid", households=500).design).drop(columns="income")
+    with pytest.warns(pde.AccuracyWarning, match="no income, but its twins do"):
+        compare.study("apc", like=mine, economies=["trap"], replications=2, threads=1)
