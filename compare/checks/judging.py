@@ -55,10 +55,10 @@ def judge(
     cause = None
     if claim is not None:
         cause, remark = _explanation(Inquiry(claim, chain, exact), tests)
-        reasons += (remark,) * bool(remark)
         if verdict == "pass":
             widest = next(test.limit for test in tests if test.name == "KS, all")
             reasons += (f"A gap under {widest:.2g} in the distribution function could pass.",)
+        reasons += (remark,) * bool(remark)
         if cause == OTHER_POLICIES.key and all(t.passed for t in tests if t.group == "validity"):
             verdict = "undecided"
     return Check(
