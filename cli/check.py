@@ -39,12 +39,13 @@ def check(
     """Test the forward equation against simulated households."""
     with terminal(as_json) as screen:
         from .. import compare, pde
+        from ..pde.model.parameters import REGIMES
         from ..simulate.parallel.cluster import connected
 
         options.require_figure_path(figure, overwrite=overwrite)
         own = model and options.own_model(model, decimal, preset, config, changes)
         tested = own or pde.solve(options.parameters(preset, config, changes))
-        regimes = tuple(own.regimes) if own else ("L", "W", "H")
+        regimes = tuple(own.regimes) if own else REGIMES
         claimed = [compare.read_density(path, regimes, decimal=decimal) for path in density or ()]
         with connected(scheduler) as client, screen.progress("Checking") as progress:
             result = compare.check(

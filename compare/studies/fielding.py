@@ -7,8 +7,7 @@ from typing import Any
 
 from ...pde.base.errors import warn
 from ...simulate.panels.design import panel_settings
-from ...simulate.panels.survey import Survey
-from ..surveys.layout import ITEMS
+from ...simulate.panels.survey import ITEMS, Survey
 from ..twins.matching import match, resized
 from ..twins.profile import Profile
 from ..twins.twin import compared, warn_if_unmatched

@@ -11,9 +11,10 @@ import pandas as pd
 from ...pde.base.errors import InputError, warn
 from ...pde.model.parameters import REGIMES
 from ...simulate.panels.metadata import stored_metadata
+from ...simulate.panels.survey import ITEMS
 from ..reading.opening import open_table
 from ..reading.source import Source, frame_source, plain
-from .layout import ITEMS, Data, Layout, listed
+from .layout import Data, Layout, listed
 from .wide import columns_by_wave, lengthened
 
 _USUAL_NAMES = {

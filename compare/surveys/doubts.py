@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...simulate.panels.survey import ITEMS
 from .codes import codes_above_all, undeclared_codes
 from .heaps import heap_caveats
-from .layout import ITEMS, Layout
+from .layout import Layout
 from .linkage import linkage_caveats
 from .observations import Observations
 from .tails import tail_share

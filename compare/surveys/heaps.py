@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.ndimage import median_filter
 
 from ...pde.base.arrays import Flags, Floats, Integers
-from .layout import ITEMS
+from ...simulate.panels.survey import ITEMS
 from .observations import Observations
 
 # A heap is a share of its wave, so a sample of this many rows shows it.

@@ -9,7 +9,6 @@ import pandas as pd
 
 Data = pd.DataFrame | str | PathLike[str]
 Codes = Collection[float | str] | Mapping[str, float | str | Collection[float | str]]
-ITEMS = ("wealth", "income", "consumption")
 
 
 @dataclass(frozen=True, kw_only=True)

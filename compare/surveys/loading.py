@@ -9,13 +9,14 @@ from ...pde.base.arrays import Flags, Floats
 from ...pde.base.display import show
 from ...pde.base.errors import InputError, warn
 from ...pde.base.validation import one_of
+from ...simulate.panels.survey import ITEMS
 from .amounts import read_amounts
 from .calendar import Calendar
 from .categories import read_group, read_ids
 from .columns import find_columns, open_panel
 from .dates import read_years
 from .doubts import doubts_of_a_survey, doubts_of_any_panel
-from .layout import ITEMS, Data, Layout
+from .layout import Data, Layout
 from .observations import Observations
 from .rows import Tally, blank_waves, drop_incomplete, sorted_rows
 from .tails import tail_share, with_tails_treated

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ...pde.base.arrays import Flags, Floats, Integers
 from ...pde.base.errors import InputError
+from ...simulate.panels.survey import ITEMS
 from ..reading.source import Source
-from .layout import ITEMS
 from .observations import Categories
 
 _DIVISORS = {"deflator": "deflator", "per_head": "household size"}

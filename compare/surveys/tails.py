@@ -12,7 +12,8 @@ import pandas as pd
 from ...pde.base.arrays import Floats, Integers
 from ...pde.base.errors import InputError
 from ...pde.base.validation import number
-from .layout import ITEMS, Layout
+from ...simulate.panels.survey import ITEMS
+from .layout import Layout
 from .observations import Observations
 
 USUAL_SHARE = 0.01

@@ -8,8 +8,9 @@ import numpy as np
 from ...pde.base.arrays import Floats
 from ...pde.base.errors import InputError
 from ...pde.base.validation import one_of
+from ...simulate.panels.survey import ITEMS
 from ..reading.source import plain
-from .layout import ITEMS, Layout, listed
+from .layout import Layout, listed
 
 _YEARS = {"year": 1, "quarter": 1 / 4, "month": 1 / 12, "week": 7 / 365.25, "day": 1 / 365.25}
 _UNIT_NAMES = {

@@ -18,7 +18,8 @@ from ...pde.base.errors import InputError
 from ...simulate.panels.design import panel_settings
 from ...simulate.panels.frames import panel
 from ...simulate.panels.population import PanelModel
-from ..surveys.layout import ITEMS, Layout
+from ...simulate.panels.survey import ITEMS
+from ..surveys.layout import Layout
 from ..surveys.loading import load
 from .profile import Moments, Profile, profile_of
 

@@ -11,7 +11,7 @@ from scipy import optimize
 from ...pde.base.arrays import Flags, Floats
 from ...pde.base.errors import InputError
 from ...simulate.panels.measurement import rounded
-from ..surveys.layout import ITEMS
+from ...simulate.panels.survey import ITEMS
 from ..surveys.observations import Observations
 
 _FEWEST, _MOST_LAGS, _MOST_CELLS = 30, 3, 10**8

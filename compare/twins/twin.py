@@ -14,8 +14,9 @@ from ...pde.base.errors import InputError, warn
 from ...pde.hjb.solver import solve
 from ...pde.model.parameters import Parameters
 from ...simulate.panels.design import design_text, panel_settings
+from ...simulate.panels.survey import ITEMS
 from ...simulate.settings import checked_households
-from ..surveys.layout import ITEMS, Data, Layout, LayoutSettings
+from ..surveys.layout import Data, Layout, LayoutSettings
 from ..surveys.loading import load
 from .designs import DESIGNS
 from .matching import (

@@ -203,15 +203,11 @@ class Survey:
                 raise InputError(f"{name} does nothing without {needed}. Set both.")
 
 
-def changed_settings(survey: Survey) -> dict[str, Any]:
-    """The settings that are not at their defaults, as plain data."""
-    return {name: v for name, v in asdict(survey).items() if v != getattr(Survey, name)}
-
-
 def stored_settings(survey: Survey) -> dict[str, Any]:
     """Those from `scale` on are kept only if set, so that a half-written dataset still resumes."""
-    always = itertools.takewhile(lambda setting: setting[0] != "scale", asdict(survey).items())
-    return dict(always) | changed_settings(survey)
+    settings = asdict(survey).items()
+    always = dict(itertools.takewhile(lambda setting: setting[0] != "scale", settings))
+    return always | {name: value for name, value in settings if value != getattr(Survey, name)}
 
 
 def _refreshments(pairs: Sequence[tuple[float, int]]) -> tuple[Refreshment, ...]:
