@@ -188,7 +188,9 @@ def _own_design(model: "Diffusion", document: dict[str, Any]) -> tuple[dict[str,
 
     process, arguments = Process(model), panel_settings(document) | {"model": model}
     warn_if_truncated(model, spread_limit(process.chain))
-    steps = arguments.setdefault("steps_per_year", suitable_steps(process))
+    if "steps_per_year" not in arguments:
+        arguments["steps_per_year"] = suitable_steps(process)
+    steps = arguments["steps_per_year"]
     is_stationary = arguments.get("start", "stationary") == "stationary"
     start = "from the stationary distribution" if is_stationary else "as the config says"
     return arguments, f"Households start {start}, and take {steps:,} steps a year."

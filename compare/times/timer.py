@@ -32,10 +32,11 @@ class Timer:
         if self.settings is None:
             return timing, dataclasses.replace(route, exact=exact)
         found = simulate.passage(route.model, route.target, start=route.start, **self._next())
+        process = Process(route.model)
         # Both on one grid, so that its error does not count as the step's.
         stepped, plain = (
             Absorption(chain, route.target).mean_years(route.start)
-            for chain in (self._stepped(route.model), Process(route.model).chain)
+            for chain in (self._stepped(process), process.chain)
         )
         timing = dataclasses.replace(
             timing,
@@ -91,14 +92,14 @@ class Timer:
         except NumericalError as error:
             self.notes.append(f"{label.capitalize()}: {error}")
             return timing
-        bias = on_chain(self._stepped(model)) - exact
+        bias = on_chain(self._stepped(process)) - exact
         return dataclasses.replace(timing, step_bias=bias, simulated=found, method="direct")
 
     def _next(self) -> dict[str, Any]:
         return {**(self.settings or {}), "progress": next(self._stages).report}
 
-    def _stepped(self, model: Model) -> Chain:
-        return Process(model).stepped((self.settings or {})["steps_per_year"])
+    def _stepped(self, process: Process) -> Chain:
+        return process.stepped((self.settings or {})["steps_per_year"])
 
 
 def _with_enough_households(

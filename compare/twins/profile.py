@@ -60,10 +60,11 @@ def profile_of(data: Observations) -> Profile:
     villages[data.household] = data.cluster
     size = round(shape[0] / np.unique(villages).size)
     years, missed = data.wave_years - data.wave_years[0], _missed(seen)
+    entrants = _entrants(seen, missed)
     return Profile(
         years=tuple(years.tolist()),
-        entrants=_entrants(seen, missed),
-        attrition=_attrition(seen, np.diff(years), missed),
+        entrants=entrants,
+        attrition=_attrition(seen, entrants, np.diff(years), missed),
         items={item: _moments(item, table, data.numbers[item]) for item, table in logs.items()},
         missed=missed,
         digits=_digits(data),
@@ -138,9 +139,9 @@ def _entrants(seen: Flags, missed: float) -> tuple[int, ...]:
     return tuple(entrants)
 
 
-def _attrition(seen: Flags, gaps: Floats, missed: float) -> float:
+def _attrition(seen: Flags, entrants: tuple[int, ...], gaps: Floats, missed: float) -> float:
     """The steady yearly rate that gives as many pairs of successive interviews."""
-    pairs, entrants = np.sum(seen[:, 1:] & seen[:, :-1]), _entrants(seen, missed)
+    pairs = np.sum(seen[:, 1:] & seen[:, :-1])
 
     def excess(rate: float) -> float:
         stayers = total = 0.0
