@@ -1,11 +1,15 @@
 """Weighted sums over the rows of each cell, by the quickest way that the cells allow."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ...pde.base.arrays import Floats, Integers
+
+# Products are formed for so many rows at a time, since fresh memory costs more than arithmetic.
+_SLAB = 2**17
 
 
 class Cells:
@@ -18,9 +22,7 @@ class Cells:
     def rows(self) -> Integers:
         if self.size == 1:
             return np.array([self.codes.size])
-        if self._runs is None:
-            return np.bincount(self.codes, minlength=self.size)
-        return self._placed(np.diff(self._runs, append=self.codes.size)).astype(np.int64)
+        return np.bincount(self.codes, minlength=self.size)
 
     def total(self, *factors: Floats) -> Floats:
         """Of the product of the factors and the weight."""
@@ -29,16 +31,23 @@ class Cells:
             return self.rows.astype(float)
         if self.size == 1:
             return np.array([np.einsum(",".join("i" * len(factors)) + "->", *factors)])
-        product = factors[0] if len(factors) == 1 else factors[0] * factors[1]
-        for factor in factors[2:]:
-            product *= factor
-        if self._runs is None:
-            return np.bincount(self.codes, product, self.size).astype(float, copy=False)
-        return self._placed(np.add.reduceat(product, self._runs))
+        by_cell = np.zeros(self.size)
+        for rows, runs in self._slabs:
+            product = math.prod((each[rows] for each in factors[1:]), start=factors[0][rows])
+            if runs is None:
+                np.add.at(by_cell, self.codes[rows], product)
+            else:
+                by_cell[self.codes[rows][runs]] += np.add.reduceat(product, runs)
+        return by_cell
 
-    def spread(self, by_cell: Floats) -> Floats:
-        """Each row's value, or with one cell an array that broadcasts as that would."""
-        return by_cell if self.size == 1 else by_cell.take(self.codes)
+    def subtract(self, column: Floats, by_cell: Floats, *factors: Floats) -> Floats:
+        """The column, less the product of each row's value of `by_cell` and the factors."""
+        left = np.empty(column.size)
+        for rows in _slabs(column.size):
+            own = by_cell if self.size == 1 else by_cell.take(self.codes[rows])
+            fitted = math.prod((each[rows] for each in factors), start=own)
+            np.subtract(column[rows], fitted, out=left[rows])
+        return left
 
     def crossed(self, others: Integers) -> tuple["Cells", Integers]:
         """A cell for each pair of one of these and one of `others`; and which of these it is in."""
@@ -50,16 +59,16 @@ class Cells:
         return Cells(codes, present.size, self.weight), present % self.size
 
     @cached_property
-    def _runs(self) -> Integers | None:
-        """Where each cell's rows begin, if they are in order."""
-        steps = (
-            self.codes[1:] - self.codes[:-1] if np.all(np.diff(self.codes[:1000]) >= 0) else None
-        )
-        if steps is None or not steps.size or steps.min() < 0:
-            return None
-        return np.append(0, np.flatnonzero(steps) + 1)
+    def _slabs(self) -> list[tuple[slice, Integers | None]]:
+        return [(rows, _runs(self.codes[rows])) for rows in _slabs(self.codes.size)]
 
-    def _placed(self, by_run: np.typing.ArrayLike) -> Floats:
-        by_cell = np.zeros(self.size)
-        by_cell[self.codes[self._runs]] = by_run
-        return by_cell
+
+def _slabs(rows: int) -> list[slice]:
+    return [slice(first, first + _SLAB) for first in range(0, rows, _SLAB)]
+
+
+def _runs(codes: Integers) -> Integers | None:
+    """Where each cell's rows begin, if they are in order."""
+    if np.any(codes[1:] < codes[:-1]):
+        return None
+    return np.append(0, np.flatnonzero(codes[1:] != codes[:-1]) + 1)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...pde.base.arrays import Flags, Floats, Integers
+from ...pde.base.memory import remembered
 from ..surveys.observations import Observations
-from .regression import Fits, Regression, Sampling, ratio_by_group
+from .regression import Fits, Regression, Sampling, ratio_by_group, total_by_group
 
 EARLIER = "k(t-2)"
 
@@ -65,31 +66,37 @@ def first_difference(
     used = slice(None) if among is None else np.flatnonzero(among)
     ends = data.ends[used]
     return Regression(
-        y=data.change(data.numbers["consumption"])[used],
-        x=(data.change(data.numbers["wealth"]) if x is None else x)[used],
+        y=_change(data, "consumption")[used],
+        x=(_change(data, "wealth") if x is None else x)[used],
         z=None if z is None else z[used],
         sampling=Sampling.of(data, ends),
-        trend=None if by_wave else data.change(data.time)[used],
+        trend=None if by_wave else _change(data, "time")[used],
         effects=(data.wave[ends],) if by_wave else (),
         used=used,
     )
+
+
+@remembered
+def _change(data: Observations, name: str) -> Floats:
+    return data.change(data.time if name == "time" else data.numbers[name])
 
 
 def same_regime(data: Observations, by_wave: bool = False) -> Regression | None:
     if "regime" not in data.categories:
         return None
     regime = data.categories["regime"].codes
-    stays = (regime[data.ends] == regime[data.ends - 1]) & (regime[data.ends] >= 0)
+    stays = ((regime[1:] == regime[:-1]) & (regime[1:] >= 0))[data.follows[1:]]
     return first_difference(data, by_wave, stays)
 
 
+@remembered
 def instrument(data: Observations) -> tuple[str, Flags, Floats]:
     """Wealth from waves outside the pair, whose measurement errors are independent of its own."""
-    wealth, ends = np.pad(data.numbers["wealth"], (0, 2)), data.ends
-    has_before, has_after = data.follows[ends - 1], np.append(data.follows, False)[ends + 1]
+    wealth, is_pair = np.pad(data.numbers["wealth"], 1), data.follows[1:]
+    has_before, has_after = data.follows[:-1][is_pair], np.append(data.follows, False)[2:][is_pair]
     if np.any(has_before & has_after):
-        return "k(t+1) - k(t-2)", has_before & has_after, wealth[ends + 1] - wealth[ends - 2]
-    return EARLIER, has_before, wealth[ends - 2]
+        return "k(t+1) - k(t-2)", has_before & has_after, (wealth[3:] - wealth[:-3])[is_pair]
+    return EARLIER, has_before, wealth[:-3][is_pair]
 
 
 def instrumented(data: Observations, by_wave: bool = False) -> Regression:
@@ -135,8 +142,8 @@ def true_mpc(data: Observations, name: str, regression: Regression, grouping: Gr
     truth, group = data.numbers["true_mpc"], grouping.rows
     if MPC_ESTIMATORS[name].in_differences:
         truth, group = data.midpoint(truth), grouping.pairs
-    weight = regression.sampling.weight
-    return _ratio(weight * truth[regression.used], weight, group[regression.used], grouping)
+    truth = truth[regression.used]
+    return _ratio(truth, np.ones(truth.size), regression.sampling, group[regression.used], grouping)
 
 
 def apc(data: Observations, name: str, grouping: Grouping) -> tuple[Fits, Floats]:
@@ -151,12 +158,12 @@ def apc(data: Observations, name: str, grouping: Grouping) -> tuple[Fits, Floats
     fits = ratio_by_group(above, below, Sampling.of(data), group, len(grouping.names))
     if true_above is None or true_below is None:
         return fits, np.full(len(grouping.names), np.nan)
-    return fits, _ratio(data.weight * true_above, data.weight * true_below, group, grouping)
+    return fits, _ratio(true_above, true_below, Sampling.of(data), group, grouping)
 
 
-def _ratio(above: Floats, below: Floats, group: Integers, grouping: Grouping) -> Floats:
-    sums = [
-        np.bincount(group + 1, values, len(grouping.names) + 1)[1:] for values in (above, below)
-    ]
+def _ratio(
+    above: Floats, below: Floats, sampling: Sampling, group: Integers, grouping: Grouping
+) -> Floats:
+    sums = [total_by_group(each, sampling, group, len(grouping.names)) for each in (above, below)]
     with np.errstate(all="ignore"):
         return np.asarray(sums[0] / sums[1])

@@ -82,7 +82,7 @@ def household_table(data: Observations, by_wave: bool) -> pd.DataFrame:
     drift = ratio_by_group(
         data.change(data.numbers["wealth"]),
         data.change(data.time),
-        sampling._replace(weight=np.ones(pairs.size)),
+        sampling._replace(weight=None),
         each.pairs,
         count,
     )

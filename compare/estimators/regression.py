@@ -16,6 +16,8 @@ from ...pde.base.errors import NumericalError
 from ..surveys.observations import Observations
 from .cells import Cells
 
+_Factors = tuple[Floats, ...]
+
 
 class Fits(NamedTuple):
     """One value for each group; NaN where it is not identified."""
@@ -30,7 +32,7 @@ class Fits(NamedTuple):
 class Sampling(NamedTuple):
     """How rows were sampled. `cluster` is `household` itself, unless a column was named."""
 
-    weight: Floats
+    weight: Floats | None
     household: Integers
     cluster: Integers
 
@@ -38,7 +40,7 @@ class Sampling(NamedTuple):
     def of(cls, data: Observations, rows: Integers | slice = slice(None)) -> "Sampling":
         household = data.household[rows]
         cluster = household if data.cluster is data.household else data.cluster[rows]
-        return cls(data.weight[rows], household, cluster)
+        return cls(data.weight[rows] if data.is_weighted else None, household, cluster)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +71,8 @@ class Regression:
         # As in fixest, effects that lie within clusters cost no degrees of freedom.
         crossing = (each for each in self.effects if not _is_nested(each, self.sampling.cluster))
         rows, controls = sums.rows, 1 + sum(sums.distinct(each) - 1 for each in crossing)
-        return sums.ratio(z * y, z * x, varies, correction=_divide(rows - 1.0, rows - 1 - controls))
+        correction = _divide(rows - 1.0, rows - 1 - controls)
+        return sums.ratio((z, y), (z, x), varies, correction=correction)
 
     def residuals(self) -> tuple[Floats, Floats]:
         """y and x without the controls."""
@@ -89,13 +92,13 @@ class Regression:
         total = cells.total(*trend, *trend)
 
         def without_first(column: Floats) -> Floats:
-            fitted = cells.spread(_divide(cells.total(column, *trend), total))
-            return column - (fitted * trend[0] if trend else fitted)
+            return cells.subtract(column, _divide(cells.total(column, *trend), total), *trend)
 
         def without_both(column: Floats) -> Floats:
             left, second = without_first(column), sums.within(self.effects[1])
             tolerance = 1e-13 * float(np.sqrt(sums.of(column, column).sum()))
-            return left - without_first(_effects(left, second, without_first, tolerance))
+            effects = _effects(left, second, without_first, tolerance)
+            return without_first(second.subtract(column, effects))
 
         return without_both if len(self.effects) > 1 and self.y.size else without_first
 
@@ -103,14 +106,14 @@ class Regression:
 def _effects(
     values: Floats, cells: Cells, without_first: Callable[[Floats], Floats], tolerance: float
 ) -> Floats:
-    """Each row's second effect, by conjugate gradients: SciPy's take too long to import."""
+    """The second effects, by conjugate gradients: SciPy's take too long to import."""
     root = np.sqrt(cells.total())
     root[root == 0] = 1
     residual = direction = cells.total(values) / root
     effects = np.zeros(cells.size)
     for _ in range(100 + 10 * cells.size):
         if (square := residual @ residual) <= tolerance**2:
-            return (effects / root).take(cells.codes)
+            return np.asarray(effects / root)
         change = cells.total(without_first((direction / root).take(cells.codes))) / root
         step = square / (direction @ change)
         effects, residual = effects + step * direction, residual - step * change
@@ -131,16 +134,20 @@ def ratio_by_group(
 ) -> Fits:
     """Σw·above / Σw·below, with the delta method's error. It needs a positive denominator."""
     sums = _Sums(group, groups, sampling)
-    return sums.ratio(above, below, sums.of(below) > 0, correction=1.0)
+    return sums.ratio((above,), (below,), sums.of(below) > 0, correction=1.0)
+
+
+def total_by_group(values: Floats, sampling: Sampling, group: Integers, groups: int) -> Floats:
+    return _Sums(group, groups, sampling).of(values)[:groups]
 
 
 class _Sums:
     """Weighted sums by group. An extra, last group collects any rows that belong to none."""
 
     def __init__(self, group: Integers, groups: int, sampling: Sampling) -> None:
-        has_rest, is_weighted = group.min(initial=0) < 0, bool(np.any(sampling.weight != 1))
+        has_rest = group.min(initial=0) < 0
         codes = np.where(group < 0, groups, group) if has_rest else group
-        self.groups = Cells(codes, groups + int(has_rest), sampling.weight if is_weighted else None)
+        self.groups = Cells(codes, groups + int(has_rest), sampling.weight)
         self.rows, self.of = self.groups.rows, self.groups.total
         self._wanted, self._sampling = slice(groups), sampling
         self._crossed = dict[int, tuple[Cells, Integers]]()
@@ -153,10 +160,10 @@ class _Sums:
         return np.bincount(owner, cells.rows > 0, self.groups.size).astype(float)
 
     def ratio(
-        self, above: Floats, below: Floats, known: Flags, *, correction: Floats | float
+        self, above: _Factors, below: _Factors, known: Flags, *, correction: Floats | float
     ) -> Fits:
         cells, owner = self._paired(self._sampling.cluster)
-        tops, bottoms, size = cells.total(above), cells.total(below), self.groups.size
+        tops, bottoms, size = cells.total(*above), cells.total(*below), self.groups.size
         total = np.where(known, np.bincount(owner, bottoms, size), 0)
         estimate = _divide(np.bincount(owner, tops, size), total)
         squares = np.bincount(owner, (tops - estimate[owner] * bottoms) ** 2, size)

@@ -62,6 +62,10 @@ class Observations:
         """The later row of each pair of successive waves. The earlier is the one before it."""
         return np.flatnonzero(self.follows)
 
+    @cached_property
+    def is_weighted(self) -> bool:
+        return bool(np.any(self.weight != 1))
+
     @property
     def gaps(self) -> int:
         """How many pairs of a household's adjacent rows span a wave that was skipped or dropped."""
