@@ -6,10 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ...pde.base.arrays import Floats, Integers
-
-# Products are formed for so many rows at a time, since fresh memory costs more than arithmetic.
-_SLAB = 2**17
+from ...pde.base.arrays import Floats, Integers, slabs
 
 
 class Cells:
@@ -43,7 +40,7 @@ class Cells:
     def subtract(self, column: Floats, by_cell: Floats, *factors: Floats) -> Floats:
         """The column, less the product of each row's value of `by_cell` and the factors."""
         left = np.empty(column.size)
-        for rows in _slabs(column.size):
+        for rows in slabs(column.size):
             own = by_cell if self.size == 1 else by_cell.take(self.codes[rows])
             fitted = math.prod((each[rows] for each in factors), start=own)
             np.subtract(column[rows], fitted, out=left[rows])
@@ -60,11 +57,7 @@ class Cells:
 
     @cached_property
     def _slabs(self) -> list[tuple[slice, Integers | None]]:
-        return [(rows, _runs(self.codes[rows])) for rows in _slabs(self.codes.size)]
-
-
-def _slabs(rows: int) -> list[slice]:
-    return [slice(first, first + _SLAB) for first in range(0, rows, _SLAB)]
+        return [(rows, _runs(self.codes[rows])) for rows in slabs(self.codes.size)]
 
 
 def _runs(codes: Integers) -> Integers | None:

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import compute
 
-from ...pde.base.arrays import Floats
+from ...pde.base.arrays import Floats, slabs
 from ...pde.base.errors import InputError
 from .source import Source
 
@@ -98,18 +99,19 @@ def _readings(
     """The column's values under each decimal mark that can read it."""
     if pd.api.types.is_numeric_dtype(column.dtype):
         return dict.fromkeys(".,", column.to_numpy(float, na_value=np.nan))
-    stored, text = _stored_numbers(source, name, column), as_text(column, missing)
+    stored = _stored_numbers(source, name, column)
     if decimal != ",":
         try:  # The common case, without the cost of patterns over every cell.
-            values = _floats(text.cast(pa.float64()), stored)
+            values, has_point = _plain_numbers(column, missing)
         except pa.ArrowInvalid:
             pass
         else:
-            if not compute.any(compute.match_substring(text, ".")).as_py():
+            np.copyto(values, stored, where=np.isnan(values))
+            if not has_point:
                 return dict.fromkeys(".,", values)
-            if decimal or _first_misfit(text[:1000], ",") is not None:
+            if decimal or _first_misfit(as_text(column.iloc[:1000], missing), ",") is not None:
                 return {".": values}
-    text = _tidied(text)
+    text = _tidied(as_text(column, missing))
     unreadable = {mark: _first_misfit(text, mark) for mark in decimal or ".,"}
     if None not in unreadable.values():
         row = max(index for index in unreadable.values() if index is not None)
@@ -129,12 +131,25 @@ def _readings(
     }
 
 
-def _stored_numbers(source: Source, name: str, column: "pd.Series[Any]") -> Floats:
+def _plain_numbers(column: "pd.Series[Any]", missing: Collection[object]) -> tuple[Floats, bool]:
+    """Text as a program writes numbers, and whether any has a point. It is never copied whole."""
+    values = np.empty(len(column))
+
+    def read(rows: slice) -> bool:
+        text = as_text(column.iloc[rows], missing)
+        values[rows] = text.cast(pa.float64()).to_numpy()
+        return bool(compute.any(compute.match_substring(text, ".")).as_py())
+
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        return values, sum(pool.map(read, slabs(values.size))) > 0
+
+
+def _stored_numbers(source: Source, name: str, column: "pd.Series[Any]") -> Floats | float:
     """The cells of a mixed column that are numbers already."""
     if column.dtype != object and not isinstance(column.dtype, pd.CategoricalDtype):
         if not pd.api.types.is_string_dtype(column.dtype):
             raise InputError(f"{source.title}: {name} holds {column.dtype}, not numbers.")
-        return np.full(len(column), np.nan)
+        return np.nan
     values = np.full(len(column), np.nan)
     for row, cell in enumerate(column):
         if isinstance(cell, numbers.Number) and not isinstance(cell, bool | complex):
@@ -166,6 +181,6 @@ def _first_misfit(text: pa.ChunkedArray, mark: str) -> int | None:
     return None if row < 0 else int(row)
 
 
-def _floats(parsed: pa.ChunkedArray, stored: Floats) -> Floats:
+def _floats(parsed: pa.ChunkedArray, stored: Floats | float) -> Floats:
     values = parsed.to_numpy()
     return np.where(np.isnan(values), stored, values)

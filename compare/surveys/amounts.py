@@ -52,7 +52,7 @@ def _is_code(word: str) -> bool:
 
 
 def _without_sentinels(name: str, values: Floats, notes: list[str]) -> Floats:
-    large = values[np.abs(values) > 2e9]
+    large = values[(values > 2e9) | (values < -2e9)]
     codes = np.unique(large[np.isin(large, SENTINELS)])
     for code in codes:
         notes.append(

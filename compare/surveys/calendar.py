@@ -23,41 +23,40 @@ class Calendar:
     """
 
     def __init__(self, household: Integers, time: Floats) -> None:
-        self._time, self._same = time, np.diff(household, prepend=-1) == 0
-        self._gap = np.where(self._same, np.diff(time, prepend=np.nan), np.nan)
+        self._time, self._same = time, np.zeros(time.size, dtype=bool)
+        self._same[1:], self._gap = household[1:] == household[:-1], np.full(time.size, np.nan)
+        np.subtract(time[1:], time[:-1], out=self._gap[1:], where=self._same[1:])
         wave = self._waves()
-        rows, later = np.bincount(wave), np.flatnonzero(self._same)
-        leaving, arriving = (
-            np.bincount(each, minlength=rows.size + 1)
-            for each in (wave[later - 1] + 1, wave[later])
-        )
-        passed_over = np.cumsum(leaving - arriving)[:-1]
+        rows, later = np.bincount(wave), self._same
+        start, end = wave[:-1][later[1:]], wave[later]
+        leaving, arriving = (np.bincount(each, minlength=rows.size) for each in (start, end))
+        passed_over = np.cumsum(leaving - arriving) - leaving
         is_wave = passed_over <= _PASSED_OVER * rows
         self._is_stray = ~is_wave[wave]
-        self._is_staggered = bool(later.size) and bool(
+        self._is_staggered = bool(end.size) and bool(
             self._is_stray.mean() > _SMALL_SHARE
             or is_wave.sum() >= 1.5 * np.bincount(household).max()
-            or _has_rival_waves(rows, passed_over, wave[later - 1], wave[later])
+            or _has_rival_waves(rows, passed_over, start, end)
         )
 
         self.follows = np.zeros(time.size, dtype=bool)
         if self._is_staggered:
             self._longest = 1.5 * float(np.nanmedian(self._gap))
-            is_adjacent = wave[later] - wave[later - 1] == 1
+            is_adjacent = end - start == 1
             self.follows[later] = is_adjacent | (self._gap[later] < self._longest)
-            guessed = later[self.follows[later] & ~is_adjacent]
-            self._longest_guess = self._gap[guessed].max(initial=0)
+            is_guessed = self.follows[later] & ~is_adjacent
+            self._longest_guess = self._gap[later][is_guessed].max(initial=0)
             self._last_wave = np.full(time.size, np.nan)
             is_thin = rows.min() < _FEWEST_IN_WAVE
             self.wave: Integers = pd.factorize(np.floor(time), sort=True)[0] if is_thin else wave
         else:
             earlier: Integers = np.cumsum(is_wave) - is_wave
-            self.follows[later] = earlier[wave[later]] == earlier[wave[later - 1] + 1]
+            self.follows[later] = earlier[end] == earlier[1:][start]
             self._dates = dates = (np.bincount(wave, time) / rows)[is_wave]
-            self._last_wave = np.append(np.nan, dates)[earlier[wave]]
+            self._last_wave = np.append(np.nan, dates)[earlier][wave]
             # A stray interview may have stood in for the wave before it, or the one after it.
             self._last_wave[self._is_stray] = np.nan
-            self._last_wave[later[self._is_stray[later - 1]]] = np.nan
+            self._last_wave[1:][later[1:] & self._is_stray[:-1]] = np.nan
             self.wave = earlier[wave]
 
     def period(self) -> Floats:
@@ -120,7 +119,7 @@ class Calendar:
             return np.asarray(date)
         is_new = np.diff(dates, prepend=dates[0]) > 0.499 * np.nanmin(self._gap)
         wave = np.cumsum(is_new)[date]
-        return np.asarray(date if np.any(self._same[1:] & (np.diff(wave) == 0)) else wave)
+        return np.asarray(date if np.any(self._same[1:] & (wave[1:] == wave[:-1])) else wave)
 
 
 def _has_rival_waves(rows: Integers, passed_over: Integers, start: Integers, end: Integers) -> bool:

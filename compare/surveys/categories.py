@@ -38,7 +38,9 @@ def _categories(column: "pd.Series[Any]") -> Categories:
     codes, cells = pd.factorize(column, sort=isinstance(column.dtype, pd.CategoricalDtype))
     if pd.api.types.is_numeric_dtype(cells.dtype):
         return Categories(codes, pd.Index(cells))
-    texts = [f"{c:.0f}" if isinstance(c, float) and c.is_integer() else str(c) for c in cells]
+    texts = [
+        f"{c:.0f}" if isinstance(c, float) and c.is_integer() else str(c) for c in cells.tolist()
+    ]
     merged, names = pd.factorize(as_text(pd.Series(texts, dtype="string")).to_pandas())
     return Categories(np.append(merged, -1)[codes], pd.Index(names))
 

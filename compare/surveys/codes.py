@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 
 from ...pde.base.arrays import Floats
 from ..reading.source import plain
@@ -48,9 +49,9 @@ def codes_above_all(name: str, values: Floats) -> Iterator[str]:
 
 def _suspects(values: Floats) -> Iterator[tuple[float, int]]:
     """Values spelt like codes that lie apart or in heaps, and any that repeat far from the rest."""
-    place = np.searchsorted(_LIKELY_CODES, values).clip(max=_LIKELY_CODES.size - 1)
-    is_spelt = (_LIKELY_CODES[place] == values) | (np.abs(values) > _NO_AMOUNT)
-    others = values if is_spelt.all() else values[~is_spelt]
+    is_spelt = pd.Series(values, copy=False).isin(_LIKELY_CODES).to_numpy()
+    is_spelt = is_spelt | (values > _NO_AMOUNT) | (values < -_NO_AMOUNT)
+    others = values[~is_spelt] if is_spelt.any() and not is_spelt.all() else values
     lowest, highest = others.min(), others.max()
     codes, counts = np.unique(values[is_spelt], return_counts=True)
     is_apart = np.maximum(lowest - codes, codes - highest) > 0.1 * np.abs(codes)
@@ -58,8 +59,8 @@ def _suspects(values: Floats) -> Iterator[tuple[float, int]]:
     is_odd = is_apart | stand_out(counts, values)
     yield from zip(codes[is_odd][:5].tolist(), counts[is_odd].tolist(), strict=False)
     for end in (lowest, highest):
-        rest = others[others != end]
-        if (count := others.size - rest.size) > 1 and rest.size > 10 * count and end != 0:
+        if 1 < (count := int(np.sum(others == end))) < others.size / 11 and end != 0:
+            rest = others[others != end]
             gap = max(rest.min() - end, end - rest.max())
             if gap > np.ptp(rest) or (end < 0 <= rest.min() and end % 1 == 0):
                 yield float(end), count

@@ -59,6 +59,7 @@ def load(
         source, positions["time"], raw.pop("time"), layout=layout, notes=notes
     )
     numbers = read_amounts(source, positions, raw, layout, notes)
+    del raw
 
     tally = Tally(time.size)
     blank = np.all([np.isnan(values) for values in (time, *numbers.values())], axis=0)
@@ -66,10 +67,12 @@ def load(
     tally.drop("no id", household.codes < 0)
     tally.drop("no time", ~np.isfinite(time))
     rows = sorted_rows(source, household, time, tally.kept)
-    calendar, tally.kept = Calendar(household.codes[rows], time[rows]), tally.kept[rows]
-    numbers = {name: values[rows] for name, values in numbers.items()}
+    codes, time, tally.kept = household.codes[rows], time[rows], tally.kept[rows]
+    calendar = Calendar(codes, time)
+    for name in numbers:  # One at a time, to spare memory.
+        numbers[name] = numbers[name][rows]
     numbers = _per_year(numbers, calendar, layout, tally, notes, are_totals=are_totals)
-    codes = cluster = household.codes[rows]
+    cluster = codes
     if "cluster" in columns:
         cluster = read_group(source, columns["cluster"], rows).codes
         tally.drop("no cluster", cluster < 0)
@@ -79,7 +82,7 @@ def load(
     observations = Observations(
         household=codes,
         household_names=household.names,
-        time=time[rows],
+        time=time,
         wave=calendar.wave,
         cluster=cluster,
         weight=numbers.pop("weight", np.ones(rows.size)),
@@ -91,7 +94,7 @@ def load(
         dropped=tally.dropped,
         columns=columns,
         are_totals=are_totals and any(map(is_flow, numbers)),
-        notes=(*notes, *blank_waves(calendar.wave, time[rows], tally.kept, are_totals=are_totals)),
+        notes=(*notes, *blank_waves(calendar.wave, time, tally.kept, are_totals=are_totals)),
     ).among(tally.kept)
     if doubting:
         whole = _complete_part(observations) if partial else observations

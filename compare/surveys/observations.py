@@ -81,18 +81,19 @@ class Observations:
 
     def among(self, kept: Flags) -> "Observations":
         """Only these rows. No difference spans one that is left out."""
-        household, present = pd.factorize(self.household[kept])
+        rows = slice(None) if kept.all() else kept
+        household, present = renumbered(self.household[rows])
         return replace(
             self,
             household=household,
             household_names=self.household_names[present],
-            time=self.time[kept],
-            wave=pd.factorize(self.wave[kept], sort=True)[0],
-            cluster=household if self.cluster is self.household else self.cluster[kept],
-            weight=self.weight[kept],
-            numbers={name: values[kept] for name, values in self.numbers.items()},
-            categories={n: Categories(c.codes[kept], c.names) for n, c in self.categories.items()},
-            follows=(self.follows & np.append(False, kept[:-1]))[kept],
+            time=self.time[rows],
+            wave=renumbered(self.wave[rows])[0],
+            cluster=household if self.cluster is self.household else self.cluster[rows],
+            weight=self.weight[rows],
+            numbers={name: values[rows] for name, values in self.numbers.items()},
+            categories={n: Categories(c.codes[rows], c.names) for n, c in self.categories.items()},
+            follows=(self.follows & np.append(False, kept[:-1]))[rows],
         )
 
     def change(self, values: Floats | Integers) -> Floats:
@@ -100,3 +101,10 @@ class Observations:
 
     def midpoint(self, values: Floats) -> Floats:
         return (values[1:] + values[:-1])[self.follows[1:]] / 2
+
+
+def renumbered(codes: Integers) -> tuple[Integers, Integers]:
+    """Codes from 0 with none unused, in the same order; and what each of them was."""
+    is_used = np.zeros(codes.max(initial=-1) + 1, dtype=bool)
+    is_used[codes] = True
+    return codes if is_used.all() else (np.cumsum(is_used) - 1)[codes], np.flatnonzero(is_used)

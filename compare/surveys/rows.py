@@ -27,14 +27,17 @@ class Tally:
 
 
 def sorted_rows(source: Source, household: Categories, time: Floats, kept: Flags) -> Integers:
-    rows = np.flatnonzero(kept)
+    rows, codes = np.flatnonzero(kept), household.codes
+    is_next = (codes[1:] > codes[:-1]) | ((codes[1:] == codes[:-1]) & (time[1:] > time[:-1]))
+    if is_next.all():
+        return rows
     wave, dates = pd.factorize(time[rows], sort=True)
-    key = household.codes[rows] * dates.size + wave
+    key = codes[rows] * dates.size + wave
     order = np.argsort(key, kind="stable")
     rows, twins = rows[order], np.flatnonzero(np.diff(key[order]) == 0)
     if twins.size:
         examples = "; ".join(
-            f"{household.names[household.codes[rows[twin]]]} at {time[rows[twin]]:.7g} "
+            f"{household.names[codes[rows[twin]]]} at {time[rows[twin]]:.7g} "
             f"({source.place(rows[twin])} and {source.place(rows[twin + 1])})"
             for twin in twins[:3]
         )

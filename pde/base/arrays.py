@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+_SLAB = 2**17
 
 
 def frozen(values: ArrayLike) -> Floats:
@@ -13,6 +14,11 @@ def frozen(values: ArrayLike) -> Floats:
     array = np.array(values, dtype=np.float64, order="C")
     array.flags.writeable = False
     return array
+
+
+def slabs(rows: int) -> list[slice]:
+    """Rows in pieces whose temporaries are cheap: fresh memory costs more than arithmetic."""
+    return [slice(first, first + _SLAB) for first in range(0, rows, _SLAB)]
 
 
 def interpolate_rows(points: ArrayLike, grid: Floats, rows: Floats) -> Floats:
