@@ -126,7 +126,6 @@ def estimate(
     keyed = {f"mpc.{n}": each for n, each in mpc.items()} | {
         f"apc.{n}": each for n, each in apc.items()
     }
-    groups = {name: table.result() for name, table in tables.items()}  # First, to spare memory.
     moved = list(shifts(observed, keyed, by_wave))
     for caveat in shift_caveats(keyed, moved):
         warn(caveat)
@@ -134,7 +133,7 @@ def estimate(
         mpc=Mpc(**mpc),
         apc=Apc(**apc),
         _shifts=tuple(moved),
-        groups=groups,
+        groups={name: table.result() for name, table in tables.items()},
         _data=observed,
         _by_wave=by_wave,
     )

@@ -1,8 +1,9 @@
 """Whether an estimate hangs on a few values, or on what all households share at a wave."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from ...pde.base.arrays import Floats, Integers
 from ...pde.base.display import show
+from ...simulate.panels.survey import ITEMS
 from ..surveys.observations import Observations
 from ..surveys.tails import USUAL_SHARE, typical_size
 from .estimates import Estimate, Shift
@@ -31,14 +33,12 @@ class _Wild(NamedTuple):
 
 def shifts(data: Observations, found: Mapping[str, Estimate], by_wave: bool) -> Iterator[Shift]:
     """`found` has estimates under keys such as "mpc.pooled"."""
-
-    @cache
-    def wild(judge: Callable[[Observations], dict[str, Floats]]) -> _Wild:
-        return _wildest(data, judge(data))
-
-    for key, estimate in found.items():
-        if key in _JUDGES and not math.isnan(estimate.se) and _is_strong(estimate):
-            yield from _without_a_few(data, key, estimate, wild(_JUDGES[key]), by_wave)
+    for judge, keys in _JUDGES.items():
+        judged = {key: found[key] for key in keys if _can_be_judged(found.get(key))}
+        if judged and (wild := _wildest(data, judge(data))).rows.size:
+            for key, last in _without(data, wild.rows, judged, by_wave).items():
+                if _matters(key, found[key], last):
+                    yield _fewest(data, key, found[key], last, wild, by_wave=by_wave)
     for key in _BY_WAVE if not by_wave and data.wave.any() else ():
         if key in found and _matters(key, found[key], other := _estimate(data, key, True)):
             yield Shift(key, "with wave effects", other.estimate, other.se, 0, "")
@@ -65,33 +65,35 @@ def shift_caveats(found: Mapping[str, Estimate], all_shifts: list[Shift]) -> Ite
         )
 
 
-def _without_a_few(
-    data: Observations, key: str, whole: Estimate, wild: _Wild, by_wave: bool
-) -> Iterator[Shift]:
+def _without(
+    data: Observations, rows: Integers, keys: Iterable[str], by_wave: bool
+) -> dict[str, Estimate]:
+    kept = np.ones(data.time.size, dtype=bool)
+    kept[rows] = False
+    items = {name: values for name, values in data.numbers.items() if name in ITEMS}
+    rest = replace(data, numbers=items, categories={}).among(kept)
+    return {key: _estimate(rest, key, by_wave) for key in keys}
+
+
+def _fewest(
+    data: Observations, key: str, whole: Estimate, last: Estimate, wild: _Wild, *, by_wave: bool
+) -> Shift:
     """The fewest of the wild rows that make nine tenths of the shift that all of them make."""
-
-    @cache
-    def without(count: int) -> Estimate:
-        kept = np.ones(data.time.size, dtype=bool)
-        kept[wild.rows[:count]] = False
-        return _estimate(data.among(kept), key, by_wave)
-
-    too_few, enough = 0, wild.rows.size
-    if not enough or not _matters(key, whole, last := without(enough)):
-        return
+    too_few, enough, other = 0, wild.rows.size, last
     while enough - too_few > max(1, enough // 5):
         middle = (too_few + enough + 1) // 2
-        is_near = (
-            abs(without(middle).estimate - last.estimate) < abs(whole.estimate - last.estimate) / 10
-        )
-        too_few, enough = (too_few, middle) if is_near else (middle, enough)
+        tried = _without(data, wild.rows[:middle], [key], by_wave)[key]
+        if abs(tried.estimate - last.estimate) < abs(whole.estimate - last.estimate) / 10:
+            enough, other = middle, tried
+        else:
+            too_few = middle
     examples = ", ".join(
         f"{item} {data.numbers[item][row]:.7g} (id {data.household_names[data.household[row]]}, "
         f"{data.wave_name(data.wave[row])})"
         for row, item in zip(wild.rows[: min(enough, 3)], wild.items, strict=False)
     )
-    cause, other = f"without {enough:,} wild value{'s' * (enough > 1)}", without(enough)
-    yield Shift(key, cause, other.estimate, other.se, enough, examples)
+    cause = f"without {enough:,} wild value{'s' * (enough > 1)}"
+    return Shift(key, cause, other.estimate, other.se, enough, examples)
 
 
 def _estimate(data: Observations, key: str, by_wave: bool) -> Estimate:
@@ -99,6 +101,10 @@ def _estimate(data: Observations, key: str, by_wave: bool) -> Estimate:
     found = estimate_mpc(data, name, by_wave) if kind == "mpc" else estimate_apc(data, name)
     assert found is not None  # Only estimators that need no further column are judged.
     return found
+
+
+def _can_be_judged(estimate: Estimate | None) -> bool:
+    return estimate is not None and not math.isnan(estimate.se) and _is_strong(estimate)
 
 
 def _is_strong(estimate: Estimate) -> bool:
@@ -114,16 +120,15 @@ def _matters(key: str, one: Estimate, other: Estimate) -> bool:
 
 
 def _wildest(data: Observations, distances: dict[str, Floats]) -> _Wild:
-    """At most one row in a hundred, or five of a small panel."""
-    scores = np.zeros((len(distances), data.time.size))
-    for row, distance in zip(scores, distances.values(), strict=True):
+    """At most one row in a hundred, or five of a small panel. Distances are scaled in place."""
+    for distance in distances.values():
         if (moved := distance[distance > 0]).size:
-            row[:] = distance / np.quantile(moved[:: moved.size // 10**6 + 1], 0.9)
-    score = scores.max(axis=0)
+            distance /= np.quantile(moved[:: moved.size // 10**6 + 1], 0.9)
+    score = reduce(np.maximum, distances.values())
     rows = np.flatnonzero(score > _WILD)
     most = max(int(USUAL_SHARE * score.size), min(5, score.size // 20))
     rows = rows[np.argsort(-score[rows] * np.sqrt(data.weight[rows]), kind="stable")][:most]
-    return _Wild(rows, [[*distances][index] for index in scores[:, rows[:3]].argmax(axis=0)])
+    return _Wild(rows, [max(distances, key=lambda item: distances[item][row]) for row in rows[:3]])
 
 
 def _from_the_middle(data: Observations, *items: str) -> dict[str, Floats]:
@@ -166,10 +171,8 @@ def _within_households(data: Observations) -> dict[str, Floats]:
 
 
 _JUDGES = {
-    "mpc.pooled": _in_levels,
-    "mpc.fixed_effects": _within_households,
-    "mpc.first_difference": _within_households,
-    "mpc.iv": _within_households,
-    "apc.ratio_of_means": _in_flows,
-    "apc.mean_of_ratios": _in_ratios,
+    _in_levels: ["mpc.pooled"],
+    _within_households: ["mpc.fixed_effects", "mpc.first_difference", "mpc.iv"],
+    _in_flows: ["apc.ratio_of_means"],
+    _in_ratios: ["apc.mean_of_ratios"],
 }
