@@ -43,7 +43,7 @@ def pooled(data: Observations, by_wave: bool = False) -> Regression:
 def fixed_effects(data: Observations, by_wave: bool = False) -> Regression:
     """A household seen once says nothing here, and does not count as a cluster."""
     counts = np.bincount(data.household)
-    used = slice(None) if counts.min() > 1 else np.flatnonzero(counts[data.household] > 1)
+    used = slice(None) if counts.min() > 1 else (counts > 1)[data.household]
     sampling = Sampling.of(data, used)
     return Regression(
         y=data.numbers["consumption"][used],
@@ -63,8 +63,8 @@ def first_difference(
     z: Floats | None = None,
 ) -> Regression:
     """Δc on Δk. A single intercept is per year, so it scales with the time between two waves."""
-    used = slice(None) if among is None else np.flatnonzero(among)
-    ends = data.ends[used]
+    used, ends = slice(None) if among is None else among, data.follows.copy()
+    ends[data.follows] = True if among is None else among
     return Regression(
         y=_change(data, "consumption")[used],
         x=(_change(data, "wealth") if x is None else x)[used],
@@ -142,8 +142,8 @@ def true_mpc(data: Observations, name: str, regression: Regression, grouping: Gr
     truth, group = data.numbers["true_mpc"], grouping.rows
     if MPC_ESTIMATORS[name].in_differences:
         truth, group = data.midpoint(truth), grouping.pairs
-    truth = truth[regression.used]
-    return _ratio(truth, np.ones(truth.size), regression.sampling, group[regression.used], grouping)
+    used = regression.used
+    return mean_by_group(truth[used], regression.sampling, group[used], grouping)
 
 
 def apc(data: Observations, name: str, grouping: Grouping) -> tuple[Fits, Floats]:
@@ -152,13 +152,21 @@ def apc(data: Observations, name: str, grouping: Grouping) -> tuple[Fits, Floats
     above, below = numbers["consumption"], numbers["income"]
     true_above, true_below = (numbers.get(f"true_{n}") for n in ("consumption", "income"))
     if name == "mean_of_ratios":
-        group = np.where(below > 0, group, -1)
-        above, below = above / np.where(below > 0, below, 1), np.ones_like(below)
+        is_positive = below > 0
+        group = group if is_positive.all() else np.where(is_positive, group, -1)
+        above = np.divide(above, below, out=np.zeros(below.size), where=is_positive)
+        below = np.broadcast_to(1.0, below.size)
         true_above, true_below = numbers.get("true_apc"), below
     fits = ratio_by_group(above, below, Sampling.of(data), group, len(grouping.names))
     if true_above is None or true_below is None:
         return fits, np.full(len(grouping.names), np.nan)
     return fits, _ratio(true_above, true_below, Sampling.of(data), group, grouping)
+
+
+def mean_by_group(
+    values: Floats, sampling: Sampling, group: Integers, grouping: Grouping
+) -> Floats:
+    return _ratio(values, np.broadcast_to(1.0, values.size), sampling, group, grouping)
 
 
 def _ratio(

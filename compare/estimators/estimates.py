@@ -14,7 +14,7 @@ from ...pde.base.display import Displayed, Table, show
 from ...pde.base.validation import whole_number
 from ..surveys.observations import Observations
 from .definitions import APC_LABELS, MPC_ESTIMATORS
-from .groups import MOST_GROUPS, by_wealth, group_table
+from .groups import MOST_GROUPS, by_wealth, group_tables
 from .households import confusion, household_table
 
 MPC_UNIT = "consumption per year, per unit of wealth"
@@ -136,7 +136,7 @@ class Estimates(Displayed):
     def curve(self, bins: int = 20) -> pd.DataFrame:
         """Every estimator against wealth, in bins of equal weight."""
         bins = whole_number("bins", bins, at_least=1, at_most=MOST_GROUPS)
-        return group_table(self._data, by_wealth(self._data, bins), self._by_wave)
+        return group_tables(self._data, {"": by_wealth(self._data, bins)}, self._by_wave)[""]
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each estimator."""

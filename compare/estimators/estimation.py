@@ -14,7 +14,7 @@ from ..surveys.layout import Data, Layout, LayoutSettings
 from ..surveys.loading import load
 from .definitions import APC_LABELS, EARLIER, MPC_ESTIMATORS
 from .estimates import Apc, Estimates, Mpc
-from .groups import MOST_GROUPS, by_column, by_wealth, group_table
+from .groups import MOST_GROUPS, by_column, by_wealth, group_tables
 from .overall import estimate_apc, estimate_mpc
 from .sensitivity import shift_caveats, shifts
 
@@ -105,7 +105,7 @@ def estimate(
     by_wave = bool(wave_effects)
     # NumPy lets other threads run, so on a large panel the groups cost little more time.
     pool = ThreadPoolExecutor(1)
-    tables = {n: pool.submit(group_table, observed, each, by_wave) for n, each in groupings.items()}
+    tables = pool.submit(group_tables, observed, groupings, by_wave)
     pool.shutdown(wait=False)
     mpc = {
         name: found for name in MPC_ESTIMATORS if (found := estimate_mpc(observed, name, by_wave))
@@ -133,7 +133,7 @@ def estimate(
         mpc=Mpc(**mpc),
         apc=Apc(**apc),
         _shifts=tuple(moved),
-        groups={name: table.result() for name, table in tables.items()},
+        groups=tables.result(),
         _data=observed,
         _by_wave=by_wave,
     )

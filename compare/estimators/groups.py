@@ -1,6 +1,7 @@
 """Estimates by quantile of wealth, or by the values of a column."""
 
 import itertools
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,8 @@ from ...pde.base.arrays import Floats
 from ...pde.base.display import show
 from ...pde.base.errors import InputError
 from ..surveys.observations import Observations
-from .definitions import APC_LABELS, MPC_ESTIMATORS, Grouping, apc, true_mpc
-from .regression import Fits
+from .definitions import APC_LABELS, MPC_ESTIMATORS, Grouping, apc, mean_by_group, true_mpc
+from .regression import Fits, Sampling
 
 MOST_GROUPS = 1000
 
@@ -40,40 +41,44 @@ def by_column(data: Observations, column: str) -> Grouping:
         np.format_float_positional(name, trim="-") if isinstance(name, np.floating) else str(name)
         for name in (np.asarray(names) if pd.api.types.is_float_dtype(names.dtype) else names)
     ]
-    return Grouping(codes, codes[data.ends - 1], labels)
+    return Grouping(codes, codes[:-1][data.follows[1:]], labels)
 
 
-def group_table(data: Observations, grouping: Grouping, by_wave: bool) -> pd.DataFrame:
-    """One row for each estimator and group, with the group's mean wealth."""
-    count, parts = len(grouping.names), []
-    weight, weighted = (
-        np.bincount(grouping.rows + 1, w, count + 1)[1:]
-        for w in (data.weight, data.weight * data.numbers["wealth"])
-    )
-    wealth = weighted / np.where(weight > 0, weight, np.nan)
-
-    def add(name: str, fits: Fits, truth: Floats) -> None:
-        columns = {
-            "estimate": fits.estimate,
-            "se": fits.se,
-            "truth": truth,
-            "rows": fits.rows,
-            "households": fits.households,
-        }
-        parts.append(
-            pd.DataFrame({"group": grouping.names, "wealth": wealth, "estimator": name} | columns)[
-                weight > 0
-            ]
-        )
-
+def group_tables(
+    data: Observations, groupings: Mapping[str, Grouping], by_wave: bool
+) -> dict[str, pd.DataFrame]:
+    """For each grouping, a row for each estimator and group, with the group's mean wealth."""
+    found = {by: dict[str, tuple[Fits, Floats]]() for by in groupings}
     for name, estimator in MPC_ESTIMATORS.items():
-        if (regression := estimator.build(data, by_wave)) is not None:
+        if (regression := estimator.build(data, by_wave)) is None:
+            continue
+        for by, grouping in groupings.items():
             group = (grouping.pairs if estimator.in_differences else grouping.rows)[regression.used]
-            add(
-                f"mpc.{name}",
-                regression.by_group(group, count),
-                true_mpc(data, name, regression, grouping),
-            )
-    for name in APC_LABELS if "income" in data.numbers else ():
-        add(f"apc.{name}", *apc(data, name, grouping))
+            fits = regression.by_group(group, len(grouping.names))
+            found[by][f"mpc.{name}"] = fits, true_mpc(data, name, regression, grouping)
+        del regression  # Before the next is built, to spare memory.
+    for name, by in itertools.product(APC_LABELS if "income" in data.numbers else (), groupings):
+        found[by][f"apc.{name}"] = apc(data, name, groupings[by])
+    return {by: _table(data, grouping, found[by]) for by, grouping in groupings.items()}
+
+
+def _table(
+    data: Observations, grouping: Grouping, found: Mapping[str, tuple[Fits, Floats]]
+) -> pd.DataFrame:
+    wealth = mean_by_group(data.numbers["wealth"], Sampling.of(data), grouping.rows, grouping)
+    parts = (
+        pd.DataFrame(
+            {
+                "group": grouping.names,
+                "wealth": wealth,
+                "estimator": name,
+                "estimate": fits.estimate,
+                "se": fits.se,
+                "truth": truth,
+                "rows": fits.rows,
+                "households": fits.households,
+            }
+        )[~np.isnan(wealth)]
+        for name, (fits, truth) in found.items()
+    )
     return pd.concat(parts, ignore_index=True)

@@ -37,7 +37,7 @@ class Sampling(NamedTuple):
     cluster: Integers
 
     @classmethod
-    def of(cls, data: Observations, rows: Integers | slice = slice(None)) -> "Sampling":
+    def of(cls, data: Observations, rows: Integers | Flags | slice = slice(None)) -> "Sampling":
         household = data.household[rows]
         cluster = household if data.cluster is data.household else data.cluster[rows]
         return cls(data.weight[rows] if data.is_weighted else None, household, cluster)
@@ -48,13 +48,13 @@ class Regression:
     """y on x, instrumented by z if given.
 
     The control is `trend`, or else an intercept for each value of each of up to two `effects`, or
-    else one intercept. `used` is where each row stands among all the rows, or all the pairs.
+    else one intercept. `used` picks its rows from all the rows, or all the pairs.
     """
 
     y: Floats
     x: Floats
     sampling: Sampling
-    used: Integers | slice = dataclasses.field(default_factory=lambda: slice(None))
+    used: Flags | slice = dataclasses.field(default_factory=lambda: slice(None))
     z: Floats | None = None
     trend: Floats | None = None
     effects: tuple[Integers, ...] = ()

@@ -132,7 +132,7 @@ def _wildest(data: Observations, distances: dict[str, Floats]) -> _Wild:
 
 
 def _from_the_middle(data: Observations, *items: str) -> dict[str, Floats]:
-    return {item: np.abs(data.numbers[item] - np.median(data.numbers[item])) for item in items}
+    return {item: abs(data.numbers[item] - np.median(data.numbers[item])) for item in items}
 
 
 def _in_levels(data: Observations) -> dict[str, Floats]:
@@ -145,7 +145,7 @@ def _in_flows(data: Observations) -> dict[str, Floats]:
 
 def _in_ratios(data: Observations) -> dict[str, Floats]:
     income = data.numbers["income"]
-    return {"income": np.abs(data.numbers["consumption"]) / np.where(income > 0, income, np.inf)}
+    return {"income": abs(data.numbers["consumption"] / np.where(income > 0, income, np.inf))}
 
 
 def _within_households(data: Observations) -> dict[str, Floats]:
@@ -154,19 +154,22 @@ def _within_households(data: Observations) -> dict[str, Floats]:
     A household that is known to change regime is expected to jump.
     """
     rows, distances = np.bincount(data.household), {}
-    pair = np.flatnonzero((rows[data.household[1:]] == 2) & (np.diff(data.household) == 0))
+    pair = np.flatnonzero((rows == 2)[data.household])[::2]
     is_steady = np.ones(rows.size, dtype=bool)
     if regime := data.categories.get("regime"):
-        is_steady[data.household[data.ends[data.change(regime.codes) != 0]]] = False
+        changes = data.follows[1:] & (regime.codes[1:] != regime.codes[:-1])
+        is_steady[data.household[1:][changes]] = False
+    is_changing = ~is_steady[data.household]
     for item in ("wealth", "consumption"):
         values = data.numbers[item]
-        distance = np.abs(
+        distance = abs(
             values - pd.Series(values).groupby(data.household).transform("median").to_numpy()
         )
         if pair.size:
             oddity = np.abs(values / typical_size(values, data.wave) - 1)
             distance[pair + (oddity[pair + 1] < oddity[pair])] = 0
-        distances[item] = distance * is_steady[data.household]
+        distance[is_changing] = 0
+        distances[item] = distance
     return distances
 
 
