@@ -1,63 +1,88 @@
-"""Weighted sums over the rows of each cell, by the quickest way that the cells allow."""
+"""Weighted sums over the rows of each cell, a slab of rows at a time."""
 
-import math
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ...pde.base.arrays import Floats, Integers, slabs
+
+
+@dataclass(frozen=True)
+class Computed:
+    """A column that is worked out for the rows that are asked for, and never stored."""
+
+    size: int
+    compute: Callable[[slice], NDArray[Any]]
+
+    def __getitem__(self, rows: slice) -> NDArray[Any]:
+        return self.compute(rows)
+
+
+Column = NDArray[Any] | Computed
+Factors = tuple[Column, ...]
 
 
 class Cells:
     """Each row's code is below `size`, and some cells may be empty. No `weight` means all ones."""
 
-    def __init__(self, codes: Integers, size: int, weight: Floats | None) -> None:
+    def __init__(self, codes: Column, size: int, weight: Floats | None) -> None:
         self.codes, self.size, self.weight = codes, size, weight
 
     @cached_property
-    def rows(self) -> Integers:
+    def rows(self) -> Floats:
         if self.size == 1:
-            return np.array([self.codes.size])
-        return np.bincount(self.codes, minlength=self.size)
+            return np.array([float(self.codes.size)])
+        return Cells(self.codes, self.size, None).total()
 
-    def total(self, *factors: Floats) -> Floats:
+    def total(self, *factors: Column) -> Floats:
         """Of the product of the factors and the weight."""
-        factors += () if self.weight is None else (self.weight,)
-        if not factors:
-            return self.rows.astype(float)
-        if self.size == 1:
-            return np.array([np.einsum(",".join("i" * len(factors)) + "->", *factors)])
-        by_cell = np.zeros(self.size)
-        for rows, runs in self._slabs:
-            product = math.prod((each[rows] for each in factors[1:]), start=factors[0][rows])
-            if runs is None:
-                np.add.at(by_cell, self.codes[rows], product)
-            else:
-                by_cell[self.codes[rows][runs]] += np.add.reduceat(product, runs)
+        return self.totals(factors).ravel()
+
+    def totals(self, *products: Factors) -> Floats:
+        """A row for each product, from one pass in which each column is computed once."""
+        by_cell = np.zeros((len(products), self.size))
+        columns = {id(column): column for factors in products for column in factors}
+        for rows in slabs(self.codes.size):
+            codes, values = self.codes[rows], {key: each[rows] for key, each in columns.items()}
+            runs = np.zeros(1, int) if self.size == 1 else _runs(codes)
+            weight = [] if self.weight is None else [self.weight[rows]]
+            for sums, factors in zip(by_cell, products, strict=True):
+                terms = [values[id(each)] for each in factors] + weight
+                product = reduce(np.multiply, terms) if terms else np.ones(codes.size)
+                if runs is None:
+                    np.add.at(sums, codes, product)
+                else:
+                    sums[codes[runs]] += np.add.reduceat(product, runs)
         return by_cell
 
-    def subtract(self, column: Floats, by_cell: Floats, *factors: Floats) -> Floats:
+    def spread(self, by_cell: Floats) -> Computed:
+        """Each row's value."""
+        return Computed(self.codes.size, lambda rows: by_cell.take(self.codes[rows]))
+
+    def without(self, column: Column, by_cell: Floats, *factors: Floats) -> Computed:
         """The column, less the product of each row's value of `by_cell` and the factors."""
-        left = np.empty(column.size)
-        for rows in slabs(column.size):
+
+        def compute(rows: slice) -> Floats:
             own = by_cell if self.size == 1 else by_cell.take(self.codes[rows])
-            fitted = math.prod((each[rows] for each in factors), start=own)
-            np.subtract(column[rows], fitted, out=left[rows])
-        return left
+            return np.asarray(column[rows] - reduce(np.multiply, [f[rows] for f in factors], own))
+
+        return Computed(column.size, compute)
 
     def crossed(self, others: Integers) -> tuple["Cells", Integers]:
         """A cell for each pair of one of these and one of `others`; and which of these it is in."""
         size = (int(others.max(initial=0)) + 1) * self.size
-        keys = others if self.size == 1 else others * self.size + self.codes
+        paired = Computed(others.size, lambda rows: others[rows] * self.size + self.codes[rows])
+        keys = others if self.size == 1 else paired
         if size <= keys.size + 1000:
-            return Cells(keys, size, self.weight), np.arange(size) % self.size
-        codes, present = pd.factorize(keys)
+            owner = np.tile(np.arange(self.size), size // self.size)
+            return Cells(keys, size, self.weight), owner
+        codes, present = pd.factorize(keys[:])
         return Cells(codes, present.size, self.weight), present % self.size
-
-    @cached_property
-    def _slabs(self) -> list[tuple[slice, Integers | None]]:
-        return [(rows, _runs(self.codes[rows])) for rows in slabs(self.codes.size)]
 
 
 def _runs(codes: Integers) -> Integers | None:

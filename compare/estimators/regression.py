@@ -14,9 +14,7 @@ import numpy as np
 from ...pde.base.arrays import Flags, Floats, Integers
 from ...pde.base.errors import NumericalError
 from ..surveys.observations import Observations
-from .cells import Cells
-
-_Factors = tuple[Floats, ...]
+from .cells import Cells, Column, Factors
 
 
 class Fits(NamedTuple):
@@ -64,20 +62,23 @@ class Regression:
         sums = _Sums(group, groups, self.sampling)
         partial_out = self._partialling(sums)
         y, x = partial_out(self.y), partial_out(self.x)
-        z = x if self.z is None else partial_out(self.z)
-        varies = sums.of(x, x) > 1e-20 * sums.of(self.x, self.x)
-        if self.z is not None:
-            varies &= sums.of(z, z) > 1e-20 * sums.of(self.z, self.z)
+        if self.z is None:
+            tops, bottoms = sums.by_cluster((x, y), (x, x))
+            varies = sums.varies(self.x, bottoms)
+        else:
+            z = partial_out(self.z)
+            tops, bottoms, of_x, of_z = sums.by_cluster((z, y), (z, x), (x, x), (z, z))
+            varies = sums.varies(self.x, of_x) & sums.varies(self.z, of_z)
         # As in fixest, effects that lie within clusters cost no degrees of freedom.
         crossing = (each for each in self.effects if not _is_nested(each, self.sampling.cluster))
         rows, controls = sums.rows, 1 + sum(sums.distinct(each) - 1 for each in crossing)
         correction = _divide(rows - 1.0, rows - 1 - controls)
-        return sums.ratio((z, y), (z, x), varies, correction=correction)
+        return sums.ratio(tops, bottoms, varies, correction=correction)
 
     def residuals(self) -> tuple[Floats, Floats]:
         """y and x without the controls."""
         partial_out = self._partialling(_Sums(np.zeros(self.y.size, np.int64), 1, self.sampling))
-        return partial_out(self.y), partial_out(self.x)
+        return partial_out(self.y)[:], partial_out(self.x)[:]
 
     def overall(self) -> Fits:
         return self.by_group(np.zeros(self.y.size, np.int64), 1)
@@ -85,26 +86,26 @@ class Regression:
     def first_stage(self) -> "Regression":
         return dataclasses.replace(self, y=self.x, x=self.x if self.z is None else self.z, z=None)
 
-    def _partialling(self, sums: "_Sums") -> Callable[[Floats], Floats]:
+    def _partialling(self, sums: "_Sums") -> Callable[[Column], Column]:
         """A function that takes the controls out of a column."""
         cells = sums.within(self.effects[0]) if self.effects else sums.groups
         trend = () if self.trend is None else (self.trend,)
         total = cells.total(*trend, *trend)
 
-        def without_first(column: Floats) -> Floats:
-            return cells.subtract(column, _divide(cells.total(column, *trend), total), *trend)
+        def without_first(column: Column) -> Column:
+            return cells.without(column, _divide(cells.total(column, *trend), total), *trend)
 
-        def without_both(column: Floats) -> Floats:
+        def without_both(column: Column) -> Column:
             left, second = without_first(column), sums.within(self.effects[1])
             tolerance = 1e-13 * float(np.sqrt(sums.of(column, column).sum()))
             effects = _effects(left, second, without_first, tolerance)
-            return without_first(second.subtract(column, effects))
+            return without_first(second.without(column, effects))
 
         return without_both if len(self.effects) > 1 and self.y.size else without_first
 
 
 def _effects(
-    values: Floats, cells: Cells, without_first: Callable[[Floats], Floats], tolerance: float
+    values: Column, cells: Cells, without_first: Callable[[Column], Column], tolerance: float
 ) -> Floats:
     """The second effects, by conjugate gradients: SciPy's take too long to import."""
     root = np.sqrt(cells.total())
@@ -114,7 +115,7 @@ def _effects(
     for _ in range(100 + 10 * cells.size):
         if (square := residual @ residual) <= tolerance**2:
             return np.asarray(effects / root)
-        change = cells.total(without_first((direction / root).take(cells.codes))) / root
+        change = cells.total(without_first(cells.spread(direction / root))) / root
         step = square / (direction @ change)
         effects, residual = effects + step * direction, residual - step * change
         direction = residual + (residual @ residual) / square * direction
@@ -134,7 +135,8 @@ def ratio_by_group(
 ) -> Fits:
     """Σw·above / Σw·below, with the delta method's error. It needs a positive denominator."""
     sums = _Sums(group, groups, sampling)
-    return sums.ratio((above,), (below,), sums.of(below) > 0, correction=1.0)
+    tops, bottoms = sums.by_cluster((above,), (below,))
+    return sums.ratio(tops, bottoms, sums.gathered(bottoms) > 0, correction=1.0)
 
 
 def total_by_group(values: Floats, sampling: Sampling, group: Integers, groups: int) -> Floats:
@@ -159,14 +161,25 @@ class _Sums:
         cells, owner = self._paired(codes)
         return np.bincount(owner, cells.rows > 0, self.groups.size).astype(float)
 
+    def by_cluster(self, *products: Factors) -> Floats:
+        """Each product's sums within the clusters of each group."""
+        return self.within(self._sampling.cluster).totals(*products)
+
+    def gathered(self, by_cluster: Floats) -> Floats:
+        owner = self._paired(self._sampling.cluster)[1]
+        return np.bincount(owner, by_cluster, self.groups.size).astype(float, copy=False)
+
+    def varies(self, column: Floats, left: Floats) -> Flags:
+        """Whether the squares that the controls `left` in each cluster are more than rounding."""
+        return self.gathered(left) > 1e-20 * self.of(column, column)
+
     def ratio(
-        self, above: _Factors, below: _Factors, known: Flags, *, correction: Floats | float
+        self, tops: Floats, bottoms: Floats, known: Flags, *, correction: Floats | float
     ) -> Fits:
-        cells, owner = self._paired(self._sampling.cluster)
-        tops, bottoms, size = cells.total(*above), cells.total(*below), self.groups.size
-        total = np.where(known, np.bincount(owner, bottoms, size), 0)
-        estimate = _divide(np.bincount(owner, tops, size), total)
-        squares = np.bincount(owner, (tops - estimate[owner] * bottoms) ** 2, size)
+        total = np.where(known, self.gathered(bottoms), 0)
+        estimate = _divide(self.gathered(tops), total)
+        owner = self._paired(self._sampling.cluster)[1]
+        squares = self.gathered((tops - estimate[owner] * bottoms) ** 2)
         clusters = self.distinct(self._sampling.cluster)
         variance = squares * _divide(clusters, clusters - 1) * correction
         se = _divide(np.sqrt(np.where(variance >= 0, variance, np.nan)), np.abs(total))

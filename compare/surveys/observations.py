@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...pde.base.arrays import Flags, Floats, Integers
+from ...pde.base.arrays import Flags, Floats, Integers, slabs
 
 
 class Categories(NamedTuple):
@@ -96,8 +96,11 @@ class Observations:
             follows=(self.follows & np.append(False, kept[:-1]))[rows],
         )
 
-    def change(self, values: Floats | Integers) -> Floats:
-        return np.asarray(np.diff(values)[self.follows[1:]])
+    def change(self, values: Floats) -> Floats:
+        changes = np.empty(self.ends.size)
+        for pairs in slabs(changes.size):
+            changes[pairs] = values.take(self.ends[pairs]) - values.take(self.ends[pairs] - 1)
+        return changes
 
     def midpoint(self, values: Floats) -> Floats:
         return (values[1:] + values[:-1])[self.follows[1:]] / 2
