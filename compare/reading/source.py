@@ -52,6 +52,15 @@ class Source:
                 return matches[0]
         return None
 
+    def holding(self, columns: Mapping[int, "pd.Series[Any]"]) -> "Source":
+        """With these columns at hand, by position, since each fetch may be a pass over the file."""
+
+        def fetch(positions: Sequence[int]) -> list["pd.Series[Any]"]:
+            is_held = columns.keys() >= {*positions}
+            return [columns[each] for each in positions] if is_held else self.fetch(positions)
+
+        return replace(self, fetch=fetch)
+
     def labelled(self, position: int) -> "pd.Series[Any]":
         """One column with its labels for its codes, unless two codes share a label."""
         column, labels = self.fetch([position])[0], self.labels(position)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ...pde.base.arrays import Integers
 from ...pde.base.errors import warn
@@ -38,11 +39,14 @@ def _categories(column: "pd.Series[Any]") -> Categories:
     codes, cells = pd.factorize(column, sort=isinstance(column.dtype, pd.CategoricalDtype))
     if pd.api.types.is_numeric_dtype(cells.dtype):
         return Categories(codes, pd.Index(cells))
-    texts = [
-        f"{c:.0f}" if isinstance(c, float) and c.is_integer() else str(c) for c in cells.tolist()
-    ]
+    is_text = isinstance(cells.dtype, pd.StringDtype) or cells.dtype == pd.ArrowDtype(pa.string())
+    texts = cells if is_text else [*map(_spelt, cells.tolist())]
     merged, names = pd.factorize(as_text(pd.Series(texts, dtype="string")).to_pandas())
     return Categories(np.append(merged, -1)[codes], pd.Index(names))
+
+
+def _spelt(cell: object) -> str:
+    return f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
 def _one_spelling(column: str, groups: Categories) -> Categories:

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...pde.base.arrays import Flags, Floats
 from ...pde.base.display import show
 from ...pde.base.errors import InputError, warn
 from ...pde.base.validation import one_of
 from ...simulate.panels.survey import ITEMS
+from ..reading.source import Source
 from .amounts import read_amounts
 from .calendar import Calendar
 from .categories import read_group, read_ids
@@ -53,7 +56,8 @@ def load(
     flows = layout.flows or source.metadata.get("survey", {}).get("flows", "rates")
     are_totals = one_of("kind of flows", flows, ("rates", "totals")) == "totals"
 
-    raw = dict(zip(positions, source.fetch(list(positions.values())), strict=True))
+    known = [name for name in ("regime", "phenotype") if truth and source.find(name) is not None]
+    raw, source = _fetched(source, positions, [*groups, *known, *filter(None, [layout.cluster])])
     household = read_ids(raw.pop("id"))
     time, are_counts = read_years(
         source, positions["time"], raw.pop("time"), layout=layout, notes=notes
@@ -78,7 +82,6 @@ def load(
         tally.drop("no cluster", cluster < 0)
     drop_incomplete(numbers, tally, source.title, lambda i: source.place(rows[i]), partial=partial)
 
-    known = [name for name in ("regime", "phenotype") if truth and source.find(name) is not None]
     observations = Observations(
         household=codes,
         household_names=household.names,
@@ -110,6 +113,16 @@ def load(
         for caveat in observations.doubts:
             warn(caveat)
     return with_tails_treated(_in_real_terms(observations), layout)
+
+
+def _fetched(
+    source: Source, positions: dict[str, int], groups: Sequence[str]
+) -> tuple[dict[str, "pd.Series[Any]"], Source]:
+    """Each role's column, and a source that holds the groups' columns from the same pass."""
+    others = [position for name in groups if (position := source.find(name)) is not None]
+    columns = source.fetch([*positions.values(), *others])
+    held = dict(zip(others, columns[len(positions) :], strict=True))
+    return dict(zip(positions, columns, strict=False)), source.holding(held)
 
 
 def _complete_part(data: Observations) -> Observations:
