@@ -49,15 +49,16 @@ class Cells:
         columns = {id(column): column for factors in products for column in factors}
         for rows in slabs(self.codes.size):
             codes, values = self.codes[rows], {key: each[rows] for key, each in columns.items()}
-            runs = np.zeros(1, int) if self.size == 1 else _runs(codes)
+            runs = _runs(codes) if self.size > 1 else None
             weight = [] if self.weight is None else [self.weight[rows]]
             for sums, factors in zip(by_cell, products, strict=True):
-                terms = [values[id(each)] for each in factors] + weight
-                product = reduce(np.multiply, terms) if terms else np.ones(codes.size)
-                if runs is None:
-                    np.add.at(sums, codes, product)
+                terms = [values[id(each)] for each in factors] + weight or [np.ones(codes.size)]
+                if self.size == 1:
+                    sums += np.einsum(",".join("i" * len(terms)) + "->", *terms)
+                elif runs is None:
+                    np.add.at(sums, codes, reduce(np.multiply, terms))
                 else:
-                    sums[codes[runs]] += np.add.reduceat(product, runs)
+                    sums[codes[runs]] += np.add.reduceat(reduce(np.multiply, terms), runs)
         return by_cell
 
     def spread(self, by_cell: Floats) -> Computed:

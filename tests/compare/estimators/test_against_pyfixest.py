@@ -1,6 +1,7 @@
 """Every estimator and option against pyfixest, on data that pandas prepares independently."""
 
 import numpy as np
+import pandas as pd
 import pyfixest
 import pytest
 from surveys import survey
@@ -120,3 +121,19 @@ def test_each_group_has_wave_effects_of_its_own(frame):
     alone = compare.estimate(frame.query("half == 1"), **options).to_frame()
     columns = ["estimate", "se", "rows", "households"]
     np.testing.assert_allclose(groups.query("group == '1'")[columns], alone[columns], rtol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["plain", "all at once"])
+def test_slabs_that_cut_through_households_change_nothing(frame, name, tmp_path, monkeypatch):
+    """Only a long panel fills more than one, so here they are made short."""
+    # Whole numbers come first, so that the first slab cannot tell the decimal mark.
+    whole = frame.assign(income=frame["income"].round().astype(int).astype(str))
+    whole.iloc[-1, whole.columns.get_loc("income")] = "1234.500"
+    whole.to_csv(path := tmp_path / "survey.csv", index=False)
+    options = OPTIONS[name] | {"weight": "w", "windfall": "gift"}
+    expected = compare.estimate(whole.astype({"income": float}), **options)
+    monkeypatch.setattr("povertytrap.pde.base.arrays._SLAB", 97)
+    found = compare.estimate(path, **options)
+    pd.testing.assert_frame_equal(found.to_frame(), expected.to_frame(), rtol=1e-9)
+    for by, table in expected.groups.items():
+        pd.testing.assert_frame_equal(found.groups[by], table, rtol=1e-9)
