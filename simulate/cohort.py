@@ -17,6 +17,7 @@ from .parallel.pools import stop_if_cancelled
 
 Ids = NDArray[np.uint64]
 _STEPS_BETWEEN_CHECKS = 2**25
+_MOST_ROOM = 2**20
 _CARRIED = ("id", "wealth", "regime", "alarm")
 
 
@@ -92,7 +93,7 @@ class Cohort:
             np.empty(lanes, np.float64),
             np.empty(lanes, np.uint32),
             np.empty(lanes),
-            log=np.empty(2 * lanes if self._logs else 0, CHANGE),
+            log=np.empty(0, CHANGE),
             logged=np.zeros(1, np.int64),
         )
         for name, values in zip(_CARRIED, (ids, wealth, regime, alarm), strict=True):
@@ -106,14 +107,19 @@ class Cohort:
 
     def _run_logged(self, start: int, stop: int) -> None:
         before = {name: getattr(self._state, name).copy() for name in _CARRIED}
-        self._state.logged[0] = 0
-        self._run(start, stop)
-        logged = int(self._state.logged[0])
-        if logged > self._state.log.size:  # The same steps give the same changes again.
-            self._state = self._state._replace(log=np.empty(2 * logged, CHANGE))
-            for name, values in (before | {"logged": 0}).items():
-                getattr(self._state, name)[:] = values
+        # Most changes are a ring of the clock, or follow one. Unused room costs no memory.
+        rings = (stop - start) * self.tables.cumulative_rates[:, -1].max()
+        room = min(int(2 * self._state.id.size * (1 + rings)), _MOST_ROOM)
+        while True:
+            if room > self._state.log.size:
+                self._state = self._state._replace(log=np.empty(room, CHANGE))
+            self._state.logged[0] = 0
             self._run(start, stop)
+            if (logged := int(self._state.logged[0])) <= self._state.log.size:
+                break
+            room = 2 * logged  # The same steps give the same changes again.
+            for name, values in before.items():
+                getattr(self._state, name)[:] = values
         log = self._state.log[:logged]
         self._changes.append(log[log["index"] < self.size])
 

@@ -104,6 +104,19 @@ def test_a_path_does_not_depend_on_company_or_pauses(model):
     np.testing.assert_array_equal(own["source"][1:], own["destination"][:-1])
 
 
+@BOTH
+def test_a_log_that_runs_out_of_room_loses_no_change(model, monkeypatch):
+    def changes():
+        cohort = Cohort(tabulate(model, 12, 3), np.arange(100), 1, 0, logs=True)
+        cohort.advance(500)
+        return cohort.changes()
+
+    roomy = changes()
+    monkeypatch.setattr("povertytrap.simulate.cohort._MOST_ROOM", 10)
+    assert roomy.size > 10
+    np.testing.assert_array_equal(changes(), roomy)
+
+
 def test_a_panel_shared_among_threads_has_the_same_rows():
     settings = {"start": State(1, "a"), "households": 5000, "years": 2, "steps_per_year": 24}
     for make in (simulate.panel, simulate.regime_changes):
