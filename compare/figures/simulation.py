@@ -233,11 +233,13 @@ def survival(times: Metastability, *, ax: Axes | None = None) -> Axes:
     finite = [exact.years for _, exact, _, _ in routes if exact.years < math.inf] or [100.0]
     # A far rarer passage would squeeze the others against the axis.
     longest = max(mean for mean in finite if mean <= 1e7 * min(finite))
-    years = np.geomspace(min(finite) / 100, longest * 6, 200)
+    # The forward equation's own steps, which are powers of two, land on these.
+    octaves = 2.0 ** np.arange(math.floor(math.log2(min(finite) / 100)), math.log2(longest * 6))
+    years = np.outer(octaves, [1, 1.25, 1.5, 1.75]).ravel()
     for route, exact, colour, line in routes:
         ax.plot(years, exact.survival(years), line, color=colour, label=literal(route.label))
         if found := route.simulated:
-            seen = years[::8][(years[::8] <= found.horizon) | (found.censored == 0)]
+            seen = years[::2][(years[::2] <= found.horizon) | (found.censored == 0)]
             share, low, high = (
                 np.array([(s.value, s.low, s.high) for s in found.survival(seen)]).reshape(-1, 3).T
             )
