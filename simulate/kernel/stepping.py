@@ -30,7 +30,7 @@ from .random import NORMALS_PER_DRAW, box_muller, exponential, noise_words, two_
 from .tables import Tables
 
 # Households that step in lockstep: few enough to stay in the first-level cache.
-BLOCK = 256
+BLOCK = 128
 # Lanes at a time: enough registers to hide each other's latency, and few enough not to spill.
 WIDTH, _WORDS, _SERIES = 32, 2 * REGISTER, 4 * REGISTER
 _TWO_ROWS, _FOUR_ROWS = 2 * BLOCK, NORMALS_PER_DRAW * BLOCK
