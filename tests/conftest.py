@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from hypothesis import settings
 from povertytrap import pde
 
 matplotlib.use("Agg")
+gc.set_threshold(gc.get_threshold()[0], 10, 1000)  # As the command does.
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
