@@ -8,6 +8,7 @@ accuracy, however rare the exit.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
@@ -18,6 +19,9 @@ from ..base.jit import compiled
 LONGEST_YEARS = 1e100
 # A rate of exit that changes no shorter time, yet keeps every system regular.
 NEGLIGIBLE_RATE = 1e-150
+# Unsigned, so that Numba does not test every index for counting from the end.
+Indices = NDArray[np.uint64]
+_ONE = np.uint64(1)
 
 
 class Elimination:
@@ -27,9 +31,8 @@ class Elimination:
         self.order = _minimum_degree_order(rates)
         ordered = rates[self.order][:, self.order]
         links = sparse.csr_array(sparse.triu(ordered + ordered.T, k=1))
-        self.starts, self.later = _filled_pattern(
-            links.indptr.astype(np.int64), links.indices.astype(np.int64)
-        )
+        pattern = _filled_pattern(links.indptr.astype(np.int64), links.indices.astype(np.int64))
+        self.starts, self.later = (indices.astype(np.uint64) for indices in pattern)
         self._links = self._on_pattern(rates)
 
     def factor(self, exits: Floats, rates: sparse.csr_array | None = None) -> "Factors":
@@ -40,7 +43,10 @@ class Elimination:
 
     def _on_pattern(self, rates: sparse.csr_array) -> Floats:
         """The rates from each state to its later neighbours, and from them back."""
-        early, late = np.repeat(self.order, np.diff(self.starts)), self.order[self.later]
+        early, late = (
+            np.repeat(self.order, np.diff(self.starts).astype(int)),
+            self.order[self.later],
+        )
         if not early.size:  # SciPy answers an empty index with a sparse array.
             return np.zeros((2, 0))
         return np.array([rates[early, late], rates[late, early]])
@@ -63,7 +69,7 @@ class Factors:
         )
 
 
-def _minimum_degree_order(rates: sparse.csr_array) -> Integers:
+def _minimum_degree_order(rates: sparse.csr_array) -> Indices:
     """SciPy offers this ordering only with a factorisation, so ask for the crudest one."""
     dominant = rates.sign() + sparse.eye_array(rates.shape[0]) * 1e12
     crude = spilu(
@@ -73,7 +79,7 @@ def _minimum_degree_order(rates: sparse.csr_array) -> Integers:
         diag_pivot_thresh=0,
         options={"SymmetricMode": True},
     )
-    return np.argsort(crude.perm_c).astype(np.int64)
+    return np.argsort(crude.perm_c).astype(np.uint64)
 
 
 @compiled
@@ -109,7 +115,7 @@ def _filled_pattern(starts: Integers, links: Integers) -> tuple[Integers, Intege
 
 @compiled
 def _eliminate(
-    starts: Integers, later: Integers, outward: Floats, inward: Floats, exits: Floats
+    starts: Indices, later: Indices, outward: Floats, inward: Floats, exits: Floats
 ) -> Floats:
     """Reroute every path through each state in turn, in place. Returns the holding times."""
     holding = np.empty_like(exits)
@@ -123,9 +129,9 @@ def _eliminate(
             leaving, visits = outward[first] / total, inward[first]
             exits[later[first]] += visits * (exits[state] / total)
             link = starts[later[first]]
-            for second in range(first + 1, end):
+            for second in range(first + _ONE, end):
                 while later[link] != later[second]:
-                    link += 1
+                    link += _ONE
                 outward[link] += visits * (outward[second] * holding[state])
                 inward[link] += inward[second] * leaving
     return holding
@@ -133,9 +139,9 @@ def _eliminate(
 
 @compiled
 def _substitute(
-    order: Integers,
-    starts: Integers,
-    later: Integers,
+    order: Indices,
+    starts: Indices,
+    later: Indices,
     lower: Floats,
     upper: Floats,
     holding: Floats,
