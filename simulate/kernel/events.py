@@ -38,9 +38,10 @@ class Households(NamedTuple):
 @inlined
 def begin(tables: Tables, households: Households, i: int, step: int) -> None:
     """Before the first step: stop at once if a rule says so, and set a clock that is not set."""
-    if _stop_here(tables, households, i, step) or math.isnan(households.alarm[i]):
+    now = float(step)  # One type for all times, so that what takes them compiles once.
+    if _stop_here(tables, households, i, now) or math.isnan(households.alarm[i]):
         _, uniform = two_uniforms(tables.seed, households.id[i], step, Stream.FIRST_CLOCK.value)
-        _set_clock(tables, households, i, step, uniform)
+        _set_clock(tables, households, i, now, uniform)
 
 
 @inlined
@@ -123,7 +124,7 @@ def _stop_on_the_way(
     _change(households, i, step + 0.5, rule["destination"], min(landing, tables.upper))
     _stop_here(tables, households, i, step + 0.5)
     # The old clock is dropped for this step, so the new one covers all of it.
-    _set_clock(tables, households, i, step, uniform)
+    _set_clock(tables, households, i, float(step), uniform)
     return True
 
 
