@@ -1,9 +1,11 @@
 """Faults of the machine and of files end in a result or one line, and never in a traceback."""
 
 import os
+import re
 import subprocess
 import sys
 import tracemalloc
+from contextlib import contextmanager
 from pathlib import Path
 
 import openpyxl
@@ -67,6 +69,40 @@ def test_a_path_that_the_system_refuses_is_one_line(command, line):
     error = command(line.format("x" * 300), status=2).stderr.splitlines()[-1]
     assert error.startswith("Error")
     assert "damaged" not in error
+
+
+@contextmanager
+def as_an_ordinary_user():
+    """Root may enter any folder."""
+    user = os.geteuid()
+    os.seteuid(user or 65534)
+    try:
+        yield
+    finally:
+        os.seteuid(user)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs Unix permissions")
+@pytest.mark.parametrize(
+    "line",
+    [
+        "estimate shut/a.csv",
+        "estimate shut/parts",
+        "simulate --households 20 --out shut/b.csv",
+        "simulate --households 20 --out shut/b",
+        "regenerate shut/a.csv --out b.csv --overwrite",
+    ],
+)
+def test_a_folder_that_cannot_be_entered_is_one_line(command, line):
+    for name in ("a.csv", "parts"):
+        command(f"simulate --households 20 --years 2 --out shut/{name}")
+    command(line)  # It works while the folder is open, and imports all that it needs.
+    Path().chmod(0o777)
+    Path("shut").chmod(0)
+    with as_an_ordinary_user():
+        error = command(line, status=2).stderr.splitlines()[-1]
+    Path("shut").chmod(0o700)
+    assert re.match("Error: Cannot (read|write) shut.*Permission denied", error)
 
 
 def test_a_damaged_or_unwritable_cache_only_costs_time(tmp_path):
