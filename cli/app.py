@@ -1,5 +1,6 @@
 """The list of commands."""
 
+import atexit
 import gc
 import signal
 from typing import Annotated
@@ -69,6 +70,8 @@ def _options(
 def main() -> None:
     # A scheduler's time limit then ends a run as Ctrl-C does, with nothing left half-written.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # A full collection walks every library's objects and frees little, so make those rare.
+    # A full collection walks every library's objects and frees little: make it rare, and skip the
+    # last one.
     gc.set_threshold(gc.get_threshold()[0], 10, 1000)
+    atexit.register(gc.freeze)
     app(prog_name="povertytrap")
