@@ -63,5 +63,5 @@ def check(
         if figure is not None:
             from ..compare.figures import densities, style
 
-            style.save([partial(densities, result)], [figure], overwrite=overwrite)
+            style.save(partial(densities, result), figure, overwrite=overwrite)
     raise Exit(0 if result.passed else 1)

@@ -1,13 +1,15 @@
 """A folder of results, found free before any work is done."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import pandas as pd
+from ..pde.base.files import as_plain_text, require_free, write_bytes, write_text
 
-from ..pde.base.files import as_plain_text, require_free, write_text
+if TYPE_CHECKING:
+    import pandas as pd
 
-_FIGURE_ENDINGS = (".png", ".pdf")
+FIGURE_ENDINGS = (".png", ".pdf")
 
 
 class Folder:
@@ -15,7 +17,7 @@ class Folder:
         self, path: Path, files: Sequence[str], figures: Sequence[str], *, overwrite: bool
     ) -> None:
         self.path, self.overwrite = path, overwrite
-        names = [*files, *(name + ending for name in figures for ending in _FIGURE_ENDINGS)]
+        names = [*files, *(name + ending for name in figures for ending in FIGURE_ENDINGS)]
         self.files = [path / name for name in names]
         for file in self.files:
             require_free(file, overwrite=overwrite)
@@ -26,7 +28,7 @@ class Folder:
     def text(self, name: str, text: str) -> None:
         write_text(self.path / name, text, overwrite=self.overwrite)
 
-    def table(self, name: str, frame: pd.DataFrame) -> None:
+    def table(self, name: str, frame: "pd.DataFrame") -> None:
         words = frame.select_dtypes(["object", "string", "category"])
         plain = frame.assign(
             **{str(n): c.astype(object).map(as_plain_text) for n, c in words.items()}
@@ -35,8 +37,11 @@ class Folder:
 
     def figure(self, name: str, *drawings: Callable[..., object]) -> Path:
         """Draw as PNG and PDF, and return the first."""
-        from ..compare.figures.style import save
+        from ..compare.figures.style import rendered
 
-        paths = [self.path / (name + ending) for ending in _FIGURE_ENDINGS]
-        save(drawings, paths, overwrite=self.overwrite)
-        return paths[0]
+        return self.drawn(name, rendered(drawings, FIGURE_ENDINGS))
+
+    def drawn(self, name: str, files: Mapping[str, bytes]) -> Path:
+        for ending, content in files.items():
+            write_bytes(self.path / (name + ending), content, overwrite=self.overwrite)
+        return self.path / (name + FIGURE_ENDINGS[0])

@@ -97,7 +97,7 @@ def passage(
         if figure is not None:
             from ..compare.figures import style, survival
 
-            style.save([partial(survival, times)], [figure], overwrite=overwrite)
+            style.save(partial(survival, times), figure, overwrite=overwrite)
 
 
 def _start(model: "Solution | Diffusion", regime: str | None, wealth: float | None) -> "State":

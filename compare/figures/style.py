@@ -1,5 +1,6 @@
 """One look for every figure, set without touching the caller's Matplotlib settings."""
 
+import io
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -7,10 +8,11 @@ from pathlib import Path
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from ...pde.base.display import amount
-from ...pde.base.files import replacing
+from ...pde.base.files import write_bytes
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. L, W and H come first.
 PALETTE = ("#0072B2", "#009E73", "#D55E00", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -19,6 +21,7 @@ GREY = "#555555"
 DASHES = {"L": "-", "W": "--", "H": "-."}
 # Text stays legible when this is shrunk to a journal's column of 3.5 inches.
 SIZE = (5.2, 3.6)
+_DOTS_PER_INCH = 200
 WEALTH = "Wealth k (units of output)"
 YEARS = "Time (years)"
 
@@ -82,19 +85,24 @@ def literal(text: object) -> str:
     return re.sub("^_", " _", str(text).replace("$", r"\$"))
 
 
-def save(
-    drawings: Sequence[Callable[..., object]], paths: Sequence[Path], *, overwrite: bool
-) -> None:
-    """Call each as `draw(ax=...)` on a panel of one figure, and write it to each of the files."""
+def save(drawing: Callable[..., object], path: Path, *, overwrite: bool) -> None:
+    write_bytes(path, rendered([drawing], [path.suffix])[path.suffix], overwrite=overwrite)
+
+
+def rendered(drawings: Sequence[Callable[..., object]], endings: Sequence[str]) -> dict[str, bytes]:
+    """Call each as `draw(ax=...)` on a panel of one figure; and return its file for each ending."""
     rows, columns = -(-len(drawings) // 3), min(len(drawings), 3)
-    figure = Figure(
-        figsize=SIZE if len(drawings) == 1 else (4.0 * columns, 3.2 * rows), layout="constrained"
-    )
+    size = SIZE if len(drawings) == 1 else (4.0 * columns, 3.2 * rows)
+    figure = Figure(figsize=size, dpi=_DOTS_PER_INCH, layout=(layout := ConstrainedLayoutEngine()))
     for place, draw in enumerate(drawings, 1):
         draw(ax=figure.add_subplot(rows, columns, place))
+    layout.execute(figure)
+    files = {ending: io.BytesIO() for ending in endings}
     # Journals refuse Type 3 fonts, which are Matplotlib's default.
-    with rc_context({"pdf.fonttype": 42}):
-        for path in paths:
-            with replacing(path, overwrite=overwrite) as partial:
-                figure.savefig(partial, format=path.suffix[1:].lower(), dpi=200)
-            figure.set_layout_engine("none")  # The first file settled the layout.
+    with rc_context(
+        {"pdf.fonttype": 42, "figure.autolayout": False, "figure.constrained_layout.use": False}
+    ):
+        figure.set_layout_engine(None)  # With any engine, even "none", each file is drawn twice.
+        for ending, file in files.items():
+            figure.savefig(file, format=ending[1:].lower(), dpi=_DOTS_PER_INCH)
+    return {ending: file.getvalue() for ending, file in files.items()}

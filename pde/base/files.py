@@ -66,6 +66,11 @@ def write_text(path: Path, text: str, *, overwrite: bool) -> None:
         partial.write_text(text, encoding="utf-8")
 
 
+def write_bytes(path: Path, content: bytes, *, overwrite: bool) -> None:
+    with replacing(path, overwrite=overwrite) as partial:
+        partial.write_bytes(content)
+
+
 def free_name(path: Path) -> Path:
     """The path itself if nothing is there, or else the first free one with a number added."""
     numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
