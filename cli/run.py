@@ -1,9 +1,8 @@
 """`povertytrap run`."""
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
@@ -41,17 +40,13 @@ def run(
     """Solve, simulate and cross-check; write a panel, figures and a report."""
     with terminal(as_json) as screen:
         from .. import compare, pde, simulate
-        from ..compare import figures
-        from ..compare.checks.outcome import check_table
         from ..pde.base.display import Table, strict_json, tables_of
         from ..pde.base.files import free_name
-        from ..pde.first_passage import years_L_to_H
-        from ..simulate.settings import checked_households
+        from . import exhibits
         from .folder import Folder
         from .report import report
 
         parameters = options.parameters(preset, config, changes)
-        checked_households(households)
         path = out or (_DEFAULT_FOLDER if overwrite else free_name(_DEFAULT_FOLDER))
         folder = Folder(
             path,
@@ -59,37 +54,20 @@ def run(
             list(_CAPTIONS),
             overwrite=overwrite,
         )
-        with screen.progress("Solving"):
-            solution = pde.solve(parameters)
-            years_to_H = years_L_to_H(solution)
-
-        def drawn(name: str, *subjects: object) -> None:
-            folder.figure(name, partial(getattr(figures, name), *subjects))
-
-        def without_the_check() -> tuple[compare.Metastability, compare.Estimates]:
-            times, panel = compare.metastability(solution, simulated=False), path / "panel.parquet"
-            simulate.write_panel(
-                panel, solution, truth=True, seed=seed, threads=threads, overwrite=overwrite
-            )
-            estimates = compare.estimate(panel)
-            years = int(min(max(10 * years_to_H, 50), 2000))
-            lives = simulate.panel(solution, households=4, years=years, start="trap", seed=seed)
-            drawn("paths", lives, solution)
-            drawn("survival", times)
-            drawn("drifts", solution)
-            drawn("mpc_curve", estimates)
-            return times, estimates
-
-        # The check's kernel leaves Python free for the rest.
-        with ThreadPoolExecutor(1) as pool, screen.progress("Simulating and checking") as progress:
-            meanwhile = pool.submit(without_the_check)
-            check = compare.check(
-                solution, households=households, seed=seed, threads=threads, progress=progress
-            )
-            times, estimates = meanwhile.result()
-        with screen.progress("Drawing"):
-            drawn("densities", check)
-            drawn("shares_over_time", check)
+        settings: dict[str, Any] = {"seed": seed, "threads": threads}
+        with exhibits.second_process(threads, screen.warn) as submit:
+            of_the_model = submit(partial(exhibits.of_the_model, parameters, **settings))
+            with screen.progress("Solving"):
+                solution = pde.solve(parameters)
+            with screen.progress("Simulating and checking") as bar:
+                check = compare.check(solution, households=households, progress=bar, **settings)
+            with screen.progress("Drawing"):
+                of_the_check = submit(partial(exhibits.of_the_check, check))
+                years_to_H, times, estimates, drawn = of_the_model()
+                panel = path / "panel.parquet"
+                simulate.write_panel(panel, solution, truth=True, overwrite=overwrite, **settings)
+                for name, files in (drawn | of_the_check()).items():
+                    folder.drawn(name, files)
         pictures = {path / f"{name}.png": caption for name, caption in _CAPTIONS.items()}
         document = {
             "passed": check.passed,
@@ -127,6 +105,8 @@ def run(
                 command=command,
             ),
         )
+        from ..compare.checks.outcome import check_table
+
         brief = (tables_of(estimates)[0], check_table(check, brief=True))
         screen.result(
             document,
