@@ -20,7 +20,8 @@ class Lookup:
     def _first(self) -> Integers:
         """The node at which each bucket begins. Most lookups are never called, so it waits."""
         edges = np.linspace(self._grid[0], self._grid[-1], _BUCKETS + 1)
-        return np.clip(np.searchsorted(self._grid, edges) - 1, 0, self._grid.size - 2)
+        passed = np.bincount(np.searchsorted(edges, self._grid, "right"), minlength=edges.size)
+        return np.clip(np.cumsum(passed[: edges.size]) - 1, 0, self._grid.size - 2)
 
     def __call__(self, wealth: Floats, regime: Integers) -> Floats:
         """One row for each function. Wealth must lie on the grid."""
