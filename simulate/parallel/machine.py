@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 _ROOT = Path("/")
@@ -12,11 +13,17 @@ def available_cores() -> int:
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
-    limits = [cores, *_numbers(os.environ.get("SLURM_CPUS_PER_TASK", ""))]
+    return min([cores, *_numbers(os.environ.get("SLURM_CPUS_PER_TASK", "")), *_core_quotas()])
+
+
+@cache
+def _core_quotas() -> list[int]:
+    """Read once, since that takes as long as a small panel does."""
+    limits = []
     for folder in _control_groups("cpu"):
         quota = _read(folder, "cpu.max") or _read(folder, "cpu.cfs_quota_us", "cpu.cfs_period_us")
         limits += [math.ceil(quota[0] / quota[1])] if len(quota) == 2 else []
-    return min(limits)
+    return limits
 
 
 def available_memory() -> int:

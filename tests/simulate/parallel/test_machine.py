@@ -30,6 +30,7 @@ def test_quotas_limit_cores_and_memory(name, tmp_path, monkeypatch):
         (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / file).write_text(text + "\n")
     monkeypatch.setattr(machine, "_ROOT", tmp_path)
+    monkeypatch.setattr(machine, "_core_quotas", machine._core_quotas.__wrapped__)
     if name == "SLURM":
         monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
         monkeypatch.setenv("SLURM_MEM_PER_NODE", "2861")
