@@ -24,11 +24,15 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Forecast:
-    """One chain's prediction. `changes` counts regime changes per household over the run."""
+    """One chain's prediction. `changes` counts regime changes per household over the run.
+
+    `shares` has the regimes' shares by year, after each step of the forward equation.
+    """
 
     chain: Chain
     stationary: Distribution
     snapshots: list[Distribution]
+    shares: dict[float, Floats]
     changes: Floats
     entries: dict[str, Entry]
 
@@ -48,7 +52,11 @@ def forecasts(process: Process, schedule: Schedule) -> Forecasts:
 
 def _forecast(chain: Chain, schedule: Schedule) -> Forecast:
     start, mass = schedule.start, chain.mass(schedule.start)
-    moments = Evolution(chain.elimination).at(mass, schedule.snapshots / schedule.steps_per_year)
+    stops, moments, shares = (schedule.snapshots / schedule.steps_per_year).tolist(), [], {}
+    for moment in Evolution(chain.elimination).march(mass, stops):
+        shares[moment.years] = moment.mass.reshape(chain.drift.shape).sum(axis=1)
+        if moment.years in stops:
+            moments.append(moment)
     changes = chain.regime_changes(moments[-1].time_spent)
     entries = {}
     for regime, arrivals in zip(chain.diffusion.regimes, changes.sum(axis=0), strict=True):
@@ -61,6 +69,7 @@ def _forecast(chain: Chain, schedule: Schedule) -> Forecast:
         chain,
         chain.distribution(chain.long_run(mass)),
         [chain.distribution(moment.mass) for moment in moments],
+        shares,
         changes,
         entries,
     )

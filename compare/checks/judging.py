@@ -73,7 +73,7 @@ def judge(
         seed=seed,
         cause=cause,
         order=limit.order,
-        _run=Run(limit.density, source, sample, chain, plan, zones, notes),
+        _run=Run(limit.density, source, sample, all_three.exact, plan, zones, notes),
     )
 
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from ...pde.base.arrays import Floats
 from ...pde.base.display import Displayed, Table, show
-from ...pde.markov.chain import Chain
 from ...pde.markov.diffusion import State
 from ...pde.markov.distribution import Distribution
+from .forecast import Forecast
 from .sample import Sample
 from .schedule import Schedule
 
@@ -53,7 +53,7 @@ class Run(NamedTuple):
     claimed: Distribution
     source: str
     sample: Sample
-    chain: Chain
+    forecast: Forecast
     schedule: Schedule
     zones: Floats
     notes: tuple[str, ...] = ()

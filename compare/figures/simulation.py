@@ -14,7 +14,6 @@ from ...pde.base.errors import InputError
 from ...pde.hjb.solution import Solution
 from ...pde.markov.distribution import quantiles
 from ...pde.markov.resting import edges_around
-from ...pde.markov.transient import Evolution
 from ..checks.outcome import Check, run_of
 from ..times.timings import Metastability, routes_of
 from .style import DASHES, GREY, PALETTE, YEARS, axes, colours, finish, literal, mark
@@ -47,7 +46,7 @@ def densities(check: Check, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(check, Check):
         raise InputError("densities draws a Check. For a Solution, use stationary_densities.")
-    ax, (claimed, source, sample, chain, _, zones, _) = axes(ax), run_of(check)
+    ax, (claimed, source, sample, forecast, _, zones, _) = axes(ax), run_of(check)
     wealth, regime = sample.wealth[-1], sample.regime[-1]
     predicted = quantiles(claimed, [1e-4, 1 - 1e-4])
     ends = [*predicted, *np.quantile(wealth, [1e-4, 1 - 1e-4])]
@@ -68,7 +67,7 @@ def densities(check: Check, *, ax: Axes | None = None) -> Axes:
         ax.plot(grid, density.sum(axis=0), color="black", linewidth=0.8, label="all")
     ax.plot([], [], color=GREY, label=f"simulated (lines: {source})", **_DOTS)
     ax.set_ylim(bottom=0)
-    for rule in chain.diffusion.stopping[:1]:
+    for rule in forecast.chain.diffusion.stopping[:1]:
         if edges[0] < rule.threshold < edges[-1]:
             mark(ax, rule.threshold, "k*")
     ax.set_xlim(edges[0], edges[-1])
@@ -98,16 +97,11 @@ def shares_over_time(check: Check, *, ax: Axes | None = None) -> Axes:
     >>> ax.get_ylabel()
     'Share of households'
     """
-    ax, (_, _, sample, chain, plan, *_) = axes(ax), run_of(check)
-    moments = list(
-        Evolution(chain.elimination).march(
-            chain.mass(plan.start), np.linspace(0, plan.years, 65).tolist()
-        )
-    )
-    shares = np.array([chain.distribution(moment.mass).shares for moment in moments])
-    for index, (name, colour) in enumerate(colours(chain.diffusion.regimes).items()):
+    ax, (_, _, sample, forecast, plan, *_) = axes(ax), run_of(check)
+    shares = np.array([*forecast.shares.values()])
+    for index, (name, colour) in enumerate(colours(forecast.chain.diffusion.regimes).items()):
         ax.plot(
-            [m.years for m in moments],
+            [*forecast.shares],
             shares[:, index],
             DASHES.get(name, "-"),
             color=colour,
