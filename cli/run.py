@@ -105,6 +105,7 @@ def run(
                 command=command,
             ),
         )
+        # This loads SciPy and Numba, which must not delay the second process.
         from ..compare.checks.outcome import check_table
 
         brief = (tables_of(estimates)[0], check_table(check, brief=True))
