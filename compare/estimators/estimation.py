@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Unpack
 
 import numpy as np
+import pandas as pd
 
 from ...pde.base.errors import warn
 from ...pde.base.validation import whole_number
@@ -95,17 +96,19 @@ def estimate(
     if by is None:
         regime = observed.categories.get("regime")
         names = ["wealth", "regime"] if regime and regime.codes.max() >= 0 else ["wealth"]
-    groupings = {
-        name: by_wealth(observed, quantiles) if plain(name) in wealth else by_column(observed, name)
-        for name in names
-    }
+    columns = {name: by_column(observed, name) for name in names if plain(name) not in wealth}
     if (count := np.count_nonzero(np.bincount(observed.cluster))) < _FEW_CLUSTERS:
         kind = "clusters" if "cluster" in observed.columns else "households"
         warn(f"With {count} {kind}, clustered errors are unreliable.")
     by_wave = bool(wave_effects)
+
+    def by_group() -> dict[str, pd.DataFrame]:
+        groupings = {name: columns.get(name) or by_wealth(observed, quantiles) for name in names}
+        return group_tables(observed, groupings, by_wave)
+
     # NumPy lets other threads run, so on a large panel the groups cost little more time.
     pool = ThreadPoolExecutor(1)
-    tables = pool.submit(group_tables, observed, groupings, by_wave)
+    tables = pool.submit(by_group)
     pool.shutdown(wait=False)
     mpc = {
         name: found for name in MPC_ESTIMATORS if (found := estimate_mpc(observed, name, by_wave))
