@@ -37,10 +37,10 @@ def shifts(data: Observations, found: Mapping[str, Estimate], by_wave: bool) -> 
         judged = {key: found[key] for key in keys if _can_be_judged(found.get(key))}
         if judged and (wild := _wildest(data, judge(data))).rows.size:
             for key, last in _without(data, wild.rows, judged, by_wave).items():
-                if _matters(key, found[key], last):
+                if _matters(data, key, found[key], last):
                     yield _fewest(data, key, found[key], last, wild, by_wave=by_wave)
     for key in _BY_WAVE if not by_wave and data.wave.any() else ():
-        if key in found and _matters(key, found[key], other := _estimate(data, key, True)):
+        if key in found and _matters(data, key, found[key], other := _estimate(data, key, True)):
             yield Shift(key, "with wave effects", other.estimate, other.se, 0, "")
 
 
@@ -112,11 +112,15 @@ def _is_strong(estimate: Estimate) -> bool:
     return estimate.first_stage is None or not estimate.note
 
 
-def _matters(key: str, one: Estimate, other: Estimate) -> bool:
+def _matters(data: Observations, key: str, one: Estimate, other: Estimate) -> bool:
     gap, size = abs(one.estimate - other.estimate), max(abs(one.estimate), abs(other.estimate))
     # An IV is noisy enough to move by chance when any rows are left out.
     se = (np.maximum if one.first_stage else np.minimum)(one.se, other.se)
-    return _is_strong(other) and gap > 2 * se and gap > _LARGE[key[:3]] * size
+    if not (_is_strong(other) and gap > 2 * se and gap > _LARGE[key[:3]] * size):
+        return False
+    # Where consumption never varies, both MPCs are zero but for rounding.
+    wealth, consumption = (abs(data.numbers[item]).max() for item in ("wealth", "consumption"))
+    return key.startswith("apc") or bool(gap * wealth > 1e-12 * consumption)
 
 
 def _wildest(data: Observations, distances: dict[str, Floats]) -> _Wild:

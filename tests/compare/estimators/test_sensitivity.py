@@ -55,3 +55,9 @@ def test_one_tiny_income_decides_a_mean_of_ratios():
 def test_known_upgrades_are_no_wild_values(fast, seed):
     panel = simulate.panel(fast, households=500, years=10, seed=seed)
     assert compare.estimate(panel).sensitivity.empty
+
+
+def test_rounding_moves_nothing_where_consumption_is_constant():
+    for seed in range(10):
+        frame = survey(households=40).assign(consumption=3.3).sample(frac=0.8, random_state=seed)
+        assert compare.estimate(frame, income="none").sensitivity.empty
