@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from ...pde.base.errors import NumericalError
@@ -47,20 +47,38 @@ def on_processes(
     from joblib.externals import loky
 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    pool = loky.ProcessPoolExecutor(
-        count,
-        initializer=_adopt,
-        initargs=(loky.wrap_non_picklable_objects(work), os.getpid()),
-        env=one_thread,
-    )
-    try:
-        yield (lambda piece: pool.submit(_adopted, piece).result), lambda: 8 * count
-    except loky.BrokenProcessPool as error:
-        raise NumericalError(
-            "A worker process died. Try again with threads=1, to see why."
-        ) from error
-    finally:
-        pool.shutdown(kill_workers=True)
+    with ExitStack() as stack:
+        with _clean_start():
+            pool = loky.ProcessPoolExecutor(
+                count,
+                initializer=_adopt,
+                initargs=(loky.wrap_non_picklable_objects(work), os.getpid()),
+                env=one_thread,
+            )
+            stack.callback(pool.shutdown, kill_workers=True)
+            pool.submit(int)  # The first piece starts the workers.
+        try:
+            yield (lambda piece: pool.submit(_adopted, piece).result), lambda: 8 * count
+        except loky.BrokenProcessPool as error:
+            raise NumericalError(
+                "A worker process died. Try again with threads=1, to see why."
+            ) from error
+
+
+@contextmanager
+def _clean_start() -> Iterator[None]:
+    """New processes neither import from the current folder as they start, nor hear Ctrl-C."""
+    with ExitStack() as stack:
+        if not os.environ.get("PYTHONSAFEPATH"):
+            os.environ["PYTHONSAFEPATH"] = "1"
+            stack.callback(os.environ.pop, "PYTHONSAFEPATH", None)
+        if sys.platform != "win32":
+            from multiprocessing import resource_tracker
+
+            resource_tracker.ensure_running()  # Started later, it would lift the block.
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
 
 
 def _adopt(work: Callable[[Any], Any], parent: int) -> None:

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -52,3 +53,21 @@ def test_workers_end_when_their_parent_is_killed():
     alive = psutil.wait_procs(workers, timeout=20)[1]
     assert workers
     assert not [each for each in alive if each.status() != psutil.STATUS_ZOMBIE]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="signals a process group")
+def test_starting_workers_ignore_the_current_folder_and_leave_ctrl_c_to_their_parent(tmp_path):
+    (tmp_path / "random.py").write_text("raise SystemExit('A script of the user was run.')")
+    script = (
+        "import os, signal, time; from povertytrap.simulate.parallel.pools import on_processes\n"
+        "signal.signal(signal.SIGINT, lambda *_: None)\n"
+        "with on_processes(abs, 1) as (submit, _):\n"
+        "    result = submit(-3)\n"
+        "    for _ in range(30): os.killpg(0, signal.SIGINT); time.sleep(0.01)\n"
+        "    print(result())"
+    )
+    line = [sys.executable, "-P", "-c", script]
+    done = subprocess.run(
+        line, cwd=tmp_path, capture_output=True, text=True, start_new_session=True, check=False
+    )
+    assert (done.stdout, done.stderr) == ("3\n", "")
