@@ -12,6 +12,7 @@ from pyarrow import compute
 
 from ...pde.base.arrays import Floats, slabs
 from ...pde.base.errors import InputError
+from ...simulate.parallel.machine import available_cores
 from .source import Source
 
 _BLANK = r"^(|\.[a-z]?|[-–—]+|\.{2,3}|na|n/a|n\.a\.|#n/a|nan|null|none|<na>)$"
@@ -106,7 +107,7 @@ def _readings(
         except pa.ArrowInvalid:
             pass
         else:
-            np.copyto(values, stored, where=np.isnan(values))
+            values = _with_stored(values, stored)
             if not has_point:
                 return dict.fromkeys(".,", values)
             if decimal or _first_misfit(as_text(column.iloc[:1000], missing), ",") is not None:
@@ -120,12 +121,7 @@ def _readings(
             "is not a number written like those before it. Mend it, or declare it as missing."
         )
     return {
-        mark: _floats(
-            compute.replace_substring(
-                compute.replace_substring_regex(text, rf"[^-+e\d{mark}]", ""), mark, "."
-            ).cast(pa.float64()),
-            stored,
-        )
+        mark: _with_stored(_floats(text, mark), stored)
         for mark, row in unreadable.items()
         if row is None
     }
@@ -140,7 +136,7 @@ def _plain_numbers(column: "pd.Series[Any]", missing: Collection[object]) -> tup
         values[rows] = text.cast(pa.float64()).to_numpy()
         return bool(compute.any(compute.match_substring(text, ".")).as_py())
 
-    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+    with ThreadPoolExecutor(available_cores()) as pool:
         return values, sum(pool.map(read, slabs(values.size))) > 0
 
 
@@ -181,6 +177,12 @@ def _first_misfit(text: pa.ChunkedArray, mark: str) -> int | None:
     return None if row < 0 else int(row)
 
 
-def _floats(parsed: pa.ChunkedArray, stored: Floats | float) -> Floats:
-    values = parsed.to_numpy()
-    return np.where(np.isnan(values), stored, values)
+def _floats(text: pa.ChunkedArray, mark: str) -> Floats:
+    digits = compute.replace_substring_regex(text, rf"[^-+e\d{mark}]", "")
+    return np.array(compute.replace_substring(digits, mark, ".").cast(pa.float64()).to_numpy())
+
+
+def _with_stored(values: Floats, stored: Floats | float) -> Floats:
+    """Fills the gaps in place."""
+    np.copyto(values, stored, where=np.isnan(values))
+    return values
