@@ -116,11 +116,14 @@ def _matters(data: Observations, key: str, one: Estimate, other: Estimate) -> bo
     gap, size = abs(one.estimate - other.estimate), max(abs(one.estimate), abs(other.estimate))
     # An IV is noisy enough to move by chance when any rows are left out.
     se = (np.maximum if one.first_stage else np.minimum)(one.se, other.se)
-    if not (_is_strong(other) and gap > 2 * se and gap > _LARGE[key[:3]] * size):
-        return False
-    # Where consumption never varies, both MPCs are zero but for rounding.
+    is_large = _is_strong(other) and gap > 2 * se and gap > _LARGE[key[:3]] * size
+    return is_large and (key.startswith("apc") or _is_more_than_rounding(data, gap))
+
+
+def _is_more_than_rounding(data: Observations, mpc: float) -> bool:
+    """Where consumption never varies, every MPC is zero but for rounding."""
     wealth, consumption = (abs(data.numbers[item]).max() for item in ("wealth", "consumption"))
-    return key.startswith("apc") or bool(gap * wealth > 1e-12 * consumption)
+    return bool(mpc * wealth > 1e-12 * consumption)
 
 
 def _wildest(data: Observations, distances: dict[str, Floats]) -> _Wild:
