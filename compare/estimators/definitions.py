@@ -8,7 +8,7 @@ import numpy as np
 from ...pde.base.arrays import Flags, Floats, Integers
 from ...pde.base.memory import remembered
 from ..surveys.observations import Observations
-from .regression import Fits, Regression, Sampling, ratio_by_group, total_by_group
+from .regression import Fits, Regression, Sampling, ratio_by_group, totals_by_group
 
 EARLIER = "k(t-2)"
 
@@ -172,6 +172,6 @@ def mean_by_group(
 def _ratio(
     above: Floats, below: Floats, sampling: Sampling, group: Integers, grouping: Grouping
 ) -> Floats:
-    sums = [total_by_group(each, sampling, group, len(grouping.names)) for each in (above, below)]
+    sums = totals_by_group((above, below), sampling, group, len(grouping.names))
     with np.errstate(all="ignore"):
         return np.asarray(sums[0] / sums[1])

@@ -5,7 +5,7 @@ million households as well as one for all.
 """
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -139,8 +139,11 @@ def ratio_by_group(
     return sums.ratio(tops, bottoms, sums.gathered(bottoms) > 0, correction=1.0)
 
 
-def total_by_group(values: Floats, sampling: Sampling, group: Integers, groups: int) -> Floats:
-    return _Sums(group, groups, sampling).of(values)[:groups]
+def totals_by_group(
+    columns: Sequence[Floats], sampling: Sampling, group: Integers, groups: int
+) -> Floats:
+    """A row for each column."""
+    return _Sums(group, groups, sampling).groups.totals(*[(each,) for each in columns])[:, :groups]
 
 
 class _Sums:
